@@ -10,7 +10,8 @@ Trees. A `Node` is a `Number`, a `Name` or an `Operation`. `sum_all(x)`, `sum_be
 Exact values. `substitute` specialises a tree, first with the instance's `shared_values` and then
 with a job's columns. `value` evaluates it once, and `compile_tree` makes a quick function of it.
 Both raise `Undefined` or `TooLarge`. `empty_value` and `extended` carry a running aggregate along
-a run. `may_round` says whether a specialised tree's values may be rounded.
+a run. `may_round` says whether a specialised tree's values may be rounded. Inside `cut_off_at`,
+slow work raises `OutOfTime`.
 
 Analysis, of specialised trees on `Interval`s. `linear_pieces` gives the exact `Piece`s of a tree
 in one variable, for `least`, `greatest` and `pieces_never_fall`, or raises `NotPiecewiseLinear`.
@@ -42,6 +43,7 @@ True
 from detsched.problems.formulas.arrays import array_value
 from detsched.problems.formulas.closures import Compiled
 from detsched.problems.formulas.compiling import compile_tree
+from detsched.problems.formulas.deadline import OutOfTime, cut_off_at
 from detsched.problems.formulas.enclosing import Box, Enclosure, enclose
 from detsched.problems.formulas.evaluating import may_round, value
 from detsched.problems.formulas.floats import compile_floats, to_float
@@ -101,6 +103,7 @@ __all__ = [
     "Objective",
     "Operation",
     "Operator",
+    "OutOfTime",
     "Piece",
     "Scope",
     "TooLarge",
@@ -110,6 +113,7 @@ __all__ = [
     "check_scope",
     "compile_floats",
     "compile_tree",
+    "cut_off_at",
     "empty_value",
     "enclose",
     "extended",

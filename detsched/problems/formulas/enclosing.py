@@ -9,6 +9,7 @@ from functools import reduce
 from typing import TypeAlias
 
 from detsched.problems.formulas import ranges
+from detsched.problems.formulas.deadline import check_deadline
 from detsched.problems.formulas.evaluating import COMPARE, FUNCTIONS, is_whole
 from detsched.problems.formulas.intervals import End, Interval
 from detsched.problems.formulas.limits import TooLarge
@@ -95,6 +96,7 @@ class Encloser:
 
     def _enclosed(self, node: Node) -> tuple[Range, bool]:
         if id(node) not in self._known:
+            check_deadline()
             self._known[id(node)] = self._enclose(node)
         return self._known[id(node)]
 

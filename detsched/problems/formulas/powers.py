@@ -12,6 +12,7 @@ import gmpy2
 from gmpy2 import mpfr, mpq
 
 from detsched.problems.errors import quoted
+from detsched.problems.formulas.deadline import check_deadline
 from detsched.problems.formulas.limits import (
     MAX_BITS,
     TooLarge,
@@ -114,6 +115,7 @@ def _nearest(bracket: Callable[[int], _Bracket], source: str) -> mpq:
     """An irrational value is never halfway between two rounded ones, so precision decides."""
     precision = _FIRST_PRECISION
     while precision <= _LAST_PRECISION:
+        check_deadline()
         ends = bracket(precision)
         with gmpy2.context(precision=PRECISION):
             low, high = (mpfr(end, PRECISION) for end in ends)
