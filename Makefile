@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test sweep lint docs bench
+.PHONY: run test lint docs bench
 
 run: .venv/run
 	$(BIN)/detsched compare examples/ingots.json --methods auto,milp,greedy,approx,approx-printed
@@ -16,9 +16,6 @@ test: .venv/dev
 	$(BIN)/python -m slipcover --source detsched --out build/coverage.txt \
 		-m pytest -n auto --dist worksteal -q
 	@awk 'END { print "Coverage: " $$4 "% of " $$2 " lines. Each file is in " FILENAME }' build/coverage.txt
-
-sweep: .venv/dev
-	DETSCHED_SWEEP=1 $(BIN)/python -m pytest -n auto --dist worksteal -q
 
 lint: .venv/dev
 	$(BIN)/ruff check .

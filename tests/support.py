@@ -1,7 +1,6 @@
 """What several test files share."""
 
 import json
-import os
 import subprocess
 import sys
 import time
@@ -17,8 +16,6 @@ from detsched.descriptions import describe
 
 ROOT = Path(__file__).parent.parent
 PROBLEMS = ["linear-batch", "step-batch", "open-end-packing", "sequencing", "groups"]
-SWEEP = bool(os.environ.get("DETSCHED_SWEEP"))
-"""Set by `make sweep`: the slowest tests then take all of their cases, and not a sample."""
 
 
 @cache

@@ -29,7 +29,6 @@ def check(folder, *arguments):
         ("return (['1'] for _ in iter(int, 1))", "invalid-schedule"),
     ],
 )
-@pytest.mark.sampled(3)
 def test_a_misbehaving_function_gives_a_finding(tmp_path, fault, reason):
     (tmp_path / "mine.py").write_text(
         f"import os, sys\ndef f(instance):\n    if len(instance) < 3:\n        return {SOUND}\n"
@@ -58,7 +57,6 @@ def test_printing_is_reported_and_spoils_nothing(tmp_path):
         ("def g(instance): pass", "unknown function 'f'"),
     ],
 )
-@pytest.mark.sampled(2)
 def test_a_file_that_does_not_import_is_a_usage_error(tmp_path, source, message):
     (tmp_path / "mine.py").write_text(source)
     run = check(tmp_path, "mine.py:f")
@@ -80,7 +78,6 @@ ANSWER = "print(json.dumps([[job['id']] for job in json.loads(line)['jobs']]))"
         ("import time; time.sleep(1000)", "timeout"),
     ],
 )
-@pytest.mark.sampled(3)
 def test_a_program_in_any_language(tmp_path, program, reason):
     line = shlex.join([sys.executable, "-S", "-c", f"import json, sys\n{program}"])
     options = ["--problem", "open-end-packing", "--ratio", "100", "--trials", "15", "--json"]

@@ -105,7 +105,6 @@ WRONG = [
 
 
 @pytest.mark.parametrize(("algorithm", "problem", "assume"), WRONG)
-@pytest.mark.sampled(3)
 def test_a_subtle_fault_is_caught(algorithm, problem, assume):
     result = detsched.check(
         algorithm, problem, assume=assume, trials=8000, time_limit=None, max_jobs=10
@@ -134,7 +133,6 @@ def test_a_subtle_fault_is_caught(algorithm, problem, assume):
         ("algorithm-p", "sequencing", sequencing.p_is_optimal, 1),
     ],
 )
-@pytest.mark.sampled(2)
 def test_a_correct_algorithm_is_not_accused(algorithm, problem, assume, ratio):
     result = detsched.check(
         algorithm, problem, assume=assume, ratio=ratio, trials=400, time_limit=None, max_jobs=10

@@ -107,7 +107,6 @@ def test_ids_reach_the_terminal_as_text(tmp_path):
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-@pytest.mark.sampled(3)
 def test_help_has_an_example(name):
     assert f"  detsched {name} " in command(name, "--help").stdout
 

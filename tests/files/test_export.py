@@ -31,7 +31,6 @@ def solve_file(path):
 @pytest.mark.parametrize("problem", PROBLEMS)
 @pytest.mark.parametrize("suffix", [".mps", ".lp", ".pbtxt"])
 @pytest.mark.parametrize("formulation", ["strong", "plain"])
-@pytest.mark.sampled(2)
 def test_the_file_gives_the_optimum_within_its_stated_error(tmp_path, problem, suffix, formulation):
     for instance, best in [case for case in cases(f"small-{problem}") if len(case[0]) < 6][:8]:
         detsched.export(instance, path := tmp_path / f"model{suffix}", formulation=formulation)

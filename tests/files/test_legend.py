@@ -134,7 +134,6 @@ def schedule(legend, values):
 
 @pytest.mark.parametrize("name", INSTANCES)
 @pytest.mark.parametrize("formulation", ["plain", "strong"])
-@pytest.mark.sampled(3)
 def test_the_legend_leads_back_to_an_optimal_schedule(tmp_path, name, formulation):
     instance = INSTANCES[name]()
     best = detsched.solve(instance, "brute-force").objective

@@ -94,7 +94,6 @@ DEBRIS = [
 
 
 @pytest.mark.parametrize("name", SAMPLES)
-@pytest.mark.sampled(2)
 def test_a_damaged_file_raises_only_input_error(folder, name):
     refused = 0
     for seed in range(600):

@@ -20,7 +20,6 @@ def meets(schedule, rule, first, second):
 @pytest.mark.parametrize(
     ("method", "solver"), [("cpsat", "highs"), ("milp", "highs"), ("milp", "cbc")]
 )
-@pytest.mark.sampled(2)
 def test_side_constraints_against_enumeration(problem, method, solver):
     statuses = set()
     for seed in range(14):

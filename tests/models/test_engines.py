@@ -24,7 +24,6 @@ EXAMPLES = ["ingots", "trucks", "transfers", "fires", "paint-shop"]
         ("milp", "cbc", "MIPStart provided solution with cost"),
     ],
 )
-@pytest.mark.sampled(4)
 def test_each_engine_says_that_it_took_the_hint(
     capfd, name, formulation, method, solver, acceptance
 ):

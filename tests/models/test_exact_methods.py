@@ -9,7 +9,7 @@ import detsched
 from detsched.methods import METHODS
 from detsched.models.search import Search, TimeUp
 from tests import support
-from tests.support import PROBLEMS, SWEEP, awkward, cases
+from tests.support import PROBLEMS, awkward, cases
 
 ENGINES = [("cpsat", "highs"), ("milp", "highs"), ("milp", "cbc")]
 # The searches of `custom` meet random formulas, in tests of their own.
@@ -39,8 +39,7 @@ def assert_sound(result, best):
 @pytest.mark.parametrize("problem", PROBLEMS)
 @pytest.mark.parametrize("method", ["auto", "brute-force", "cpsat", "milp"])
 def test_the_small_cases_are_proved(problem, method):
-    sample = 5 if method in ("cpsat", "milp") and not SWEEP else 1
-    for instance, best in cases(f"small-{problem}")[::sample]:
+    for instance, best in cases(f"small-{problem}"):
         result = detsched.solve(instance, method, time_limit=60)
         assert (result.status, result.objective) == ("optimal", best), instance.name
 
@@ -56,7 +55,7 @@ def test_auto_proves_the_medium_cases(problem):
 @pytest.mark.parametrize("formulation", ["strong", "plain"])
 @pytest.mark.parametrize(("method", "solver"), ENGINES)
 def test_models_on_awkward_numbers(problem, formulation, method, solver):
-    for seed in range(20 if SWEEP else 8):
+    for seed in range(20):
         instance = awkward(problem, seed, 4)
         options = {"solver": solver, "formulation": formulation, "time_limit": 60}
         result = detsched.solve(instance, method, warm_start=[None, "none"][seed % 2], **options)
@@ -85,7 +84,7 @@ def test_near_ties_on_which_the_presolve_of_cpsat_proves_a_wrong_optimum():
 @each_specialised
 def test_specialised_methods_against_brute_force_and_subsets(method):
     tested = 0
-    for seed in range(110) if SWEEP else [*range(45), 71, 72]:
+    for seed in range(110):
         instance = awkward(method.problem, seed, *((6,) if seed < 70 else (12, 11)))
         if not method.why_not(instance):
             best = optimum(instance) if seed < 70 else quick_optimum(instance)[0]

@@ -27,7 +27,6 @@ def test_the_gantt_chart_adds_up_to_the_makespan():
     ("jobs", "suffix", "start"),
     [(1, "pdf", b"%PDF"), (5, "svg", b"<?xml"), (500, "png", b"\x89PNG")],
 )
-@pytest.mark.sampled(2)
 def test_every_problem_at_any_size_and_with_any_ids(tmp_path, problem, jobs, suffix, start):
     instance = detsched.generate(problem, jobs)
     instance = instance.replace(id=ODD_IDS, name=r"$\nothing$") if jobs == 5 else instance

@@ -56,7 +56,6 @@ def test_nothing_that_an_engine_prints_reaches_standard_output(faulty, capfd, lo
 @pytest.mark.parametrize(
     ("method", "solver"), [("cpsat", "highs"), ("milp", "highs"), ("milp", "cbc")]
 )
-@pytest.mark.sampled(2)
 def test_a_time_limit_is_never_optimal(method, solver):
     result = detsched.solve(HARD, method, solver=solver, formulation="plain", time_limit=1.5)
     assert (result.status, result.stopped, result.guarantee) == ("feasible", "time-limit", None)

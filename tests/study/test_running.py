@@ -45,7 +45,6 @@ def test_only_what_is_missing_is_run(lab):
 @pytest.mark.parametrize(
     ("change", "redone"), [("seed", 18), ("time_limit", 18), ("algorithm file", 6)]
 )
-@pytest.mark.sampled(2)
 def test_a_change_is_noticed_and_never_mixed_with_old_rows(lab, change, redone):
     study.run(lab.write(), lab.folder / "out")
     if change == "algorithm file":

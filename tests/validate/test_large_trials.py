@@ -66,7 +66,6 @@ def as_given_from_12(instance, schedule):
         ("groups/algorithm-1-optimal", "algorithm_1", backwards_from_25, 25),
     ],
 )
-@pytest.mark.sampled(2)
 def test_a_fault_past_ten_jobs_is_caught_and_shrunk(monkeypatch, name, function, fault, most_jobs):
     plant(monkeypatch, name, function, fault)
     # Enough to drop the jobs. Rounding every number as well would take seconds.
