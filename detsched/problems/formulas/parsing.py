@@ -9,6 +9,7 @@ from numbers import Number
 from detsched.problems.errors import InputError, Unchecked, quoted
 from detsched.problems.formulas.marking import marked, unknown_name
 from detsched.problems.formulas.reader import Reader
+from detsched.problems.formulas.spellings import in_small_letters, objective_hint
 from detsched.problems.formulas.tree import Formula
 from detsched.problems.numbers import exact, input_text
 
@@ -75,6 +76,8 @@ def parse_objective(text: Unchecked, field: str = "objective") -> Objective:
     """
     given = _as_text(text, field)
     spelled_out = NAMED_OBJECTIVES.get(given.strip(), given)
+    if hint := objective_hint(spelled_out):
+        raise marked(field, given, 0, len(given), f"unknown objective {quoted(given)}; {hint}")
     if _LIKE_A_NAME.fullmatch(spelled_out.strip()):
         cause = unknown_name("objective", given.strip(), [*NAMED_OBJECTIVES, "sum(f)", "max(f)"])
         raise marked(field, given, 0, len(given), cause)
@@ -83,6 +86,8 @@ def parse_objective(text: Unchecked, field: str = "objective") -> Objective:
         case ast.Call(func=ast.Name() as function, args=[cost], keywords=[]):
             if (combine := reader.source(function)) in ("sum", "max"):
                 return Objective(given, Combine(combine), _part(reader, cost, field))
+            if combine.lower() in ("sum", "max"):
+                raise reader.refusal(function, in_small_letters(combine, [reader.line(cost)]))
     raise reader.refusal(
         reader.syntax,
         "must be one sum(f) or max(f) over the jobs, such as sum(w*C) or max(max(0, C - d)), "

@@ -7,6 +7,7 @@ from itertools import accumulate
 from detsched.problems.errors import InputError, quoted
 from detsched.problems.formulas.marking import marked, unknown_name
 from detsched.problems.formulas.printing import to_text
+from detsched.problems.formulas.spellings import CHOICE_HINT, function_hint
 from detsched.problems.formulas.tokens import MAX_LEVELS, TOO_DEEP, tokens_of
 from detsched.problems.formulas.tree import (
     Aggregate,
@@ -27,14 +28,6 @@ _MOST_REPEATED_NODES = 10_000
 _ONE_OPERAND = ("abs", "floor", "ceil", "sqrt", "exp", "log", *map(str, Gather))
 _FUNCTIONS = ("min", "max", *_ONE_OPERAND, "implies")
 _GATHERS = frozenset(map(str, Gather))
-_FUNCTION_HINTS = {
-    "ln": "write log, which is the natural logarithm",
-    "log2": "write log(x)/log(2)",
-    "log10": "write log(x)/log(10)",
-    "pow": "write x^y",
-    "round": "write floor(x + 1/2)",
-    "sum": "sum(f) can only be a whole objective; use sum_all(x) or sum_before(x)",
-}
 _COMPARISONS: dict[type[ast.cmpop], Operator] = {
     ast.Lt: Operator.LESS,
     ast.LtE: Operator.LESS_EQUAL,
@@ -65,7 +58,9 @@ class Reader:
             column = error.offset - 1 if error.offset else len(shape)
             token = self._tokens[bisect_right(self._columns, column) - 1]
             if "'else'" in error.msg:
-                cause = "an 'if' needs an 'else': write x if condition else y"
+                cause = f"an 'if' needs an 'else': {CHOICE_HINT}"
+            elif token.shape == "if":
+                cause = f"'if' cannot stand here; {CHOICE_HINT}"
             elif token is self._tokens[-1]:
                 cause = "the formula cannot end like this"
             else:
@@ -80,6 +75,10 @@ class Reader:
 
     def source(self, syntax: ast.expr) -> str:
         return self._text[slice(*self._span(syntax))]
+
+    def line(self, syntax: ast.expr) -> str:
+        """The source without line breaks, for a message."""
+        return " ".join(self.source(syntax).split())
 
     def refusal(self, syntax: ast.expr, cause: str) -> InputError:
         return marked(self._field, self._text, *self._span(syntax), cause)
@@ -168,7 +167,8 @@ class Reader:
     def _call(self, syntax: ast.Call, level: int) -> Node:
         name, count = self.source(syntax.func), len(syntax.args)
         if name not in _FUNCTIONS:
-            raise self.refusal(syntax.func, _unknown_function(name))
+            arguments = list(map(self.line, syntax.args))
+            raise self.refusal(syntax.func, _unknown_function(name, arguments))
         if name in _ONE_OPERAND and count != 1:
             hint = "; for another base write log(x)/log(base)" if name == "log" else ""
             raise self.refusal(syntax, f"{name} takes one value, not {count}{hint}")
@@ -199,8 +199,8 @@ def _size(tree: Node) -> int:
     return sum(1 + _size(node.term) if isinstance(node, Aggregate) else 1 for node in walk(tree))
 
 
-def _unknown_function(name: str) -> str:
-    if name in _FUNCTION_HINTS:
-        return f"unknown function {quoted(name)}; {_FUNCTION_HINTS[name]}"
+def _unknown_function(name: str, arguments: list[str]) -> str:
+    if hint := function_hint(name, arguments, _FUNCTIONS):
+        return f"unknown function {quoted(name)}; {hint}"
     product = quoted(f"{name}*(…)")
     return f"{unknown_name('function', name, _FUNCTIONS)}. For a product write {product}"

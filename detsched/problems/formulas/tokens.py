@@ -11,6 +11,7 @@ from itertools import pairwise
 
 from detsched.problems.errors import quoted
 from detsched.problems.formulas.marking import marked
+from detsched.problems.formulas.spellings import CHOICE_HINT
 
 MAX_CHARACTERS = 2_000
 MAX_LEVELS = 50
@@ -40,11 +41,13 @@ _HINTS = {
     "%": "write x - y*floor(x/y) for a remainder, and 0.05 for 5%",
     "|": "write or, or abs(x)",
     "||": "write or",
+    ";": f"write a comma between values; for a spreadsheet's IF, {CHOICE_HINT}",
+    "∑": "write sum(f) as an objective, and sum_all(x) or sum_before(x) inside a formula",
     "√": "write sqrt(x)",
     ".": "a dot belongs in a number, or in i.a and j.a in an assumption",
     **dict.fromkeys(("&", "&&", "∧"), "write and"),
     **dict.fromkeys("!~¬", "write not"),
-    **dict.fromkeys("?:", "write x if condition else y"),
+    **dict.fromkeys("?:", CHOICE_HINT),
     **dict.fromkeys("[]{}", "use round brackets, and name a column without an index"),
     **dict.fromkeys("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "write a power as t^2"),
     **dict.fromkeys("'\"", "a formula holds numbers and names, without quotes"),
@@ -141,6 +144,14 @@ def _check_neighbours(tokens: list[Token], text: str, field: str) -> None:
     for left, right in pairwise(tokens):
         is_call = left.shape == NAME and right.shape == "("
         if left.shape in (NAME, NUMBER, ")") and right.shape in (NAME, NUMBER, "(") and not is_call:
-            product = f"{text[left.start : left.end]}*{text[right.start : right.end]}"
-            cause = f"an operator is missing; for a product write {quoted(product)}"
-            raise marked(field, text, right.start, right.end, cause)
+            words = [text[token.start : token.end] for token in (left, right)]
+            raise marked(field, text, right.start, right.end, _why_not_neighbours(words))
+
+
+def _why_not_neighbours(words: list[str]) -> str:
+    for word in words:
+        if word.lower() in ("if", "then", "else"):
+            return f"{quoted(word)} cannot stand here; {CHOICE_HINT}, in small letters"
+        if word.lower() in _WORDS:
+            return f"write {word.lower()}, in small letters"
+    return f"an operator is missing; for a product write {quoted('*'.join(words))}"

@@ -1,0 +1,85 @@
+"""How to write here what a paper or a spreadsheet writes in another way.
+
+These only word a refusal. `Cmax` and `IF` stay free as names of columns and parameters.
+"""
+
+import re
+from collections.abc import Sequence
+
+CHOICE_HINT = "write x if condition else y"
+
+_FUNCTION_HINTS = {
+    "ln": "write log, which is the natural logarithm",
+    "log": "write log(x) for the natural logarithm, or log(x)/log(10) for a spreadsheet's LOG",
+    "log2": "write log(x)/log(2)",
+    "log10": "write log(x)/log(10)",
+    "round": "write floor(x + 1/2)",
+    "mod": "write x - y*floor(x/y)",
+    "not": "write not x",
+    "and": "write x and y",
+    "or": "write x or y",
+    "sum": "sum(f) can only be a whole objective; use sum_all(x) or sum_before(x)",
+    "product": "write x*y, or prod_before(x) for a product over the earlier jobs",
+    "sumproduct": "write sum(w*C) as an objective, and sum_all(w*a) inside a formula",
+    **dict.fromkeys(("average", "mean", "avg"), "write sum_all(x)/n"),
+    **dict.fromkeys(("pow", "power"), "write x^y"),
+    **dict.fromkeys(("int", "rounddown"), "write floor(x)"),
+    **dict.fromkeys(("ceiling", "roundup"), "write ceil(x)"),
+    **dict.fromkeys(("if", "ifs", "iif", "ifelse"), CHOICE_HINT),
+}
+
+# The third field of the three-field notation, as `_letters` leaves it.
+_OBJECTIVES = {
+    "cmax": "makespan, which is max(C)",
+    "lmax": "max-lateness, which is max(C - due)",
+    "tmax": "max(max(0, C - due))",
+    "emax": "max(max(0, due - C))",
+    "fmax": "max(C - r) for the flow time, where r is the release",
+    "sumc": "total-completion, which is sum(C)",
+    "sumwc": "weighted-completion, which is sum(weight*C)",
+    "sumf": "sum(C - r) for the flow time, where r is the release",
+    "suml": "sum(C - due)",
+    "sume": "sum(max(0, due - C))",
+    "sumt": "total-tardiness, which is sum(max(0, C - due))",
+    "sumwt": "weighted-tardiness, which is sum(weight*max(0, C - due))",
+    "sumu": "tardy-jobs, which is sum(C > due)",
+    "sumwu": "sum(weight*(C > due))",
+}
+
+
+def function_hint(name: str, arguments: Sequence[str], functions: Sequence[str]) -> str | None:
+    """What to write for a call of `name`, which is none of `functions`.
+
+    >>> function_hint("IF", ["t > D", "a + b", "a"], ["max"])
+    'write (a + b if t > D else a)'
+    >>> function_hint("MAX", ["a", "t"], ["max"])
+    'write max(a, t), in small letters'
+    """
+    small = name.lower()
+    if _FUNCTION_HINTS.get(small) == CHOICE_HINT and len(arguments) == 3:
+        condition, chosen, other = arguments
+        return f"write ({chosen} if {condition} else {other})"
+    if small == "sum" and len(arguments) > 1:
+        return f"write ({' + '.join(arguments)})"
+    if small in _FUNCTION_HINTS:
+        return _FUNCTION_HINTS[small]
+    return in_small_letters(name, arguments) if small in functions else None
+
+
+def in_small_letters(name: str, arguments: Sequence[str]) -> str:
+    return f"write {name.lower()}({', '.join(arguments)}), in small letters"
+
+
+def objective_hint(text: str) -> str | None:
+    """What to write for an objective that is given in the field's notation.
+
+    >>> objective_hint("C_max"), objective_hint("Σ w_j U_j")
+    ('write makespan, which is max(C)', 'write sum(weight*(C > due))')
+    """
+    spelling = _OBJECTIVES.get(_letters(text))
+    return spelling and f"write {spelling}"
+
+
+def _letters(text: str) -> str:
+    """Without the jobs' index, and without all that only lays the symbols out."""
+    return re.sub(r"[\s_{}$\\*ijᵢⱼ]", "", re.sub("[Σ∑]", "sum", text).lower())
