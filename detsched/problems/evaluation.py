@@ -174,7 +174,10 @@ def evaluate(instance: Instance, schedule: Unchecked) -> Evaluation:
 
 
 def to_runs(instance: Instance, schedule: Unchecked) -> Runs:
-    """A schedule as job positions. Raises `InputError` unless it is valid for the instance."""
+    """A schedule as job positions, without the empty runs of idle machines.
+
+    Raises `InputError` unless it is valid for the instance.
+    """
     if not isinstance(instance, Instance):
         raise InputError(f"expected an instance, not {quoted(instance)}: see read and from_dict")
     if isinstance(schedule, Mapping) and "schedule" in schedule:
@@ -197,7 +200,7 @@ def to_runs(instance: Instance, schedule: Unchecked) -> Runs:
                     raise InputError(f"run {number}: unknown job {quoted(job_id)}") from None
             runs.append([position[str(job_id)] for job_id in run])
     check_schedule(instance, runs)
-    return runs
+    return runs if all(runs) else [run for run in runs if run]
 
 
 def _is_list(value: object) -> bool:
@@ -208,7 +211,7 @@ def _is_list(value: object) -> bool:
 
 def check_schedule(instance: Instance, runs: Runs) -> None:
     """Raise `InputError` unless the runs hold every job once and obey the problem's rules."""
-    if not all(runs):
+    if not all(runs) and instance.layout is not Layout.MACHINES:
         raise InputError(f"run {[bool(run) for run in runs].index(False) + 1} is empty")
     seen = bytearray(len(instance))
     for job in chain.from_iterable(runs):

@@ -131,7 +131,7 @@ class Instance(ABC):
         """Check a partition of the jobs against the problem's own rules.
 
         Args:
-            runs: The schedule, as lists of job positions from 0.
+            runs: The schedule, as lists of job positions from 0. An idle machine's may be empty.
 
         Raises:
             InputError: If it breaks one.
