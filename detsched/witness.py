@@ -8,12 +8,15 @@ from fractions import Fraction
 from functools import cached_property
 from itertools import zip_longest
 
+from gmpy2 import mpq
+
 from detsched.problems import InputError, Instance, OutsideProblem, Schedule, evaluate
 from detsched.problems.errors import Unchecked
+from detsched.problems.evaluation import to_runs
 from detsched.problems.html import html_table
 from detsched.problems.instance import Json
 from detsched.problems.layout import Layout
-from detsched.problems.numbers import exact_text, short_text
+from detsched.problems.numbers import exact_text, fraction, rational, short_text
 
 Algorithm = Callable[[Unchecked], Unchecked]
 """A user's function. Nothing has checked which problem it takes, or what it returns."""
@@ -22,11 +25,13 @@ SMALL_JOBS = 10
 """Up to this size an algorithm has to answer. Past it, it may be exponential, or state a limit."""
 
 # Where irrational values are rounded, a smaller relative difference may be rounding alone.
-_ROUNDING_TOLERANCE = Fraction(1, 10**40)
+_ROUNDING_TOLERANCE = mpq(1, 10**40)
 # An invalid schedule is kept with at most so many runs, jobs a run, and characters an id.
 _MOST_KEPT = 100
 # Two objectives are shown with the first of these numbers of digits at which they differ.
 _DIGITS = (10, 20, 40, 80)
+
+_Bounds = tuple[mpq | float, mpq | float]
 
 
 class Outcome(StrEnum):
@@ -85,6 +90,8 @@ class Witness:
     """A second exact method that gave the same optimum."""
     bound: Fraction | None = None
     """A number that the optimum is proven not to fall below, where it is not known itself."""
+    not_shown: str | None = None
+    """What it would take for the instance to belong to its problem, where that was not shown."""
 
     @property
     def optimum(self) -> Fraction | None:
@@ -108,7 +115,7 @@ class Witness:
             return None
         if self.objective == self.best:
             return Fraction(1)
-        return self.objective / self.best if self.best > 0 else None
+        return _quotient(self.objective, self.best) if self.best > 0 else None
 
     @cached_property
     def loss(self) -> Fraction | None:
@@ -121,10 +128,9 @@ class Witness:
             return None
         if self.objective == self.best:
             return Fraction(0)
-        excess = self.objective - self.best
-        if self.instance.is_rounded and abs(excess) <= self._rounding(self.best):
+        if self._is_within_rounding(Fraction(1)):
             return Fraction(0)
-        return excess / abs(self.best) if self.best else excess
+        return _quotient(self.objective, abs(self.best) or Fraction(1), less=self.best)
 
     def exceeds(self, ratio: Fraction) -> bool:
         """Whether the algorithm failed outright, or lost by more than `ratio`.
@@ -139,10 +145,22 @@ class Witness:
         """
         if self.objective is None:
             return True
-        if self.best is None or (self.best < 0 and ratio != 1):
+        return self._seems_to_exceed(ratio) and not self._is_within_rounding(ratio)
+
+    def is_left_open(self, ratio: Fraction) -> bool:
+        """Whether the algorithm seems to lose, in a way that only rounding may be to blame for.
+
+        A loss in the last digits alone does not count: it is no loss at all.
+
+        Args:
+            ratio: The claimed ratio.
+
+        Returns:
+            True if the run says nothing for the claim or against it.
+        """
+        if not (self.instance.is_rounded and self._seems_to_exceed(ratio)):
             return False
-        allowed = ratio * self.best
-        return self.objective > allowed and self.objective - allowed > self._rounding(allowed)
+        return not self._agrees_in_digits(ratio) and self._real_values_may_agree(ratio)
 
     def tests(self, ratio: Fraction, ratio_at_zero: bool) -> bool:
         """Whether a claim of this ratio says anything about the run.
@@ -175,8 +193,40 @@ class Witness:
             return False
         return self.objective <= (ratio * self.bound if self.bound > 0 else self.bound)
 
-    def _rounding(self, value: Fraction) -> Fraction | int:
-        return abs(value) * _ROUNDING_TOLERANCE if self.instance.is_rounded else 0
+    def _seems_to_exceed(self, ratio: Fraction) -> bool:
+        if self.objective is None or self.best is None or (self.best < 0 and ratio != 1):
+            return False
+        return self.objective > ratio * self.best
+
+    def _is_within_rounding(self, ratio: Fraction) -> bool:
+        """Whether the objective may be `ratio` times the best, but for rounding."""
+        return self.instance.is_rounded and (
+            self._agrees_in_digits(ratio) or self._real_values_may_agree(ratio)
+        )
+
+    def _agrees_in_digits(self, ratio: Fraction) -> bool:
+        assert self.objective is not None and self.best is not None
+        allowed = rational(ratio * self.best)
+        return abs(rational(self.objective) - allowed) <= abs(allowed) * _ROUNDING_TOLERANCE
+
+    def _real_values_may_agree(self, ratio: Fraction) -> bool:
+        if self._real_bounds is None:
+            return False
+        (own_low, own_high), (best_low, best_high) = self._real_bounds
+        return own_low <= rational(ratio) * best_high and own_high >= rational(ratio) * best_low
+
+    @cached_property
+    def _real_bounds(self) -> tuple[_Bounds, _Bounds] | None:
+        """Of both schedules. Each range also holds the value that was worked out with rounding."""
+        if not (self.schedule and self.optimal_schedule):
+            return None
+
+        def bounds(schedule: Schedule, value: Fraction | None) -> _Bounds:
+            assert value is not None
+            low, high = self.instance.real_bounds(to_runs(self.instance, schedule))
+            return min(low, rational(value)), max(high, rational(value))
+
+        return bounds(self.schedule, self.objective), bounds(self.optimal_schedule, self.best)
 
     def to_dict(self) -> dict[str, Json]:
         """The JSON form."""
@@ -189,6 +239,7 @@ class Witness:
             "reason": str(self.reason),
             "message": self.message,
             "confirmed_by": self.confirmed_by,
+            "not_shown": self.not_shown,
         }
 
     def side_by_side(self) -> list[list[str]]:
@@ -242,6 +293,11 @@ class Witness:
             label = "optimal" if self.proven else "better"
             lines.append(f"{label} {self.optimal_schedule} gives {exact_text(self.best)}")
         return "\n".join(lines)
+
+
+def _quotient(above: Fraction, below: Fraction, less: Fraction = Fraction(0)) -> Fraction:
+    """(above − less) / below. Python's own fractions would take minutes on a million digits."""
+    return fraction((rational(above) - rational(less)) / rational(below))
 
 
 def attempt(algorithm: Algorithm, instance: Instance) -> Witness:

@@ -4,6 +4,7 @@ A due date far past the last job, or a threshold that no clock reaches, tests no
 are run in a random order, and a number is solved for that puts a switch at one of their times.
 """
 
+import time
 from contextlib import suppress
 from random import Random
 
@@ -20,6 +21,8 @@ from detsched.problems.formulas import (
     Name,
     Node,
     Number,
+    OutOfTime,
+    cut_off_at,
     shared_values,
     substitute,
     value,
@@ -27,6 +30,8 @@ from detsched.problems.formulas import (
     walk,
 )
 
+_MOST_SECONDS = 0.5
+"""Timing one order takes milliseconds, unless the formulas make very long numbers."""
 _CHANCE_OF_CONSTANT = 0.3
 """Where the formulas have both constants and switches."""
 _CHANCE_FOR_EVERY_JOB = 0.6
@@ -57,7 +62,7 @@ class Landmarks:
             self._towards_constant(draft, rng)
         else:
             # A draft that leaves its problem stays as it is, and its trial passes over it.
-            with suppress(InputError):
+            with suppress(InputError, OutOfTime), cut_off_at(time.monotonic() + _MOST_SECONDS):
                 self._onto_switch(rng.choice(self._switches), draft, rng)
 
     def _towards_constant(self, draft: Draft, rng: Random) -> None:

@@ -127,6 +127,18 @@ class Instance(ABC):
         """Whether the objective is defined on irrational values that are rounded."""
         return False
 
+    def real_bounds(self, runs: Runs) -> tuple[mpq | float, mpq | float]:
+        """Bounds on what a schedule's objective would be if nothing were rounded.
+
+        Args:
+            runs: The schedule, as lists of job positions from 0.
+
+        Returns:
+            The least and the greatest that it can be. Either may be infinite.
+        """
+        value = self.value(runs)
+        return value, value
+
     def check_runs(self, runs: Runs) -> None:
         """Check a partition of the jobs against the problem's own rules.
 

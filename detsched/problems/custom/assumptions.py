@@ -20,6 +20,7 @@ from detsched.problems.formulas import (
     substitute,
     variables,
 )
+from detsched.problems.formulas.deadline import check_deadline
 
 Rows = Sequence[Mapping[str, mpq]]
 _Key = tuple[mpq, ...]
@@ -66,6 +67,7 @@ def _test(
     value = compile_tree(tree, paired if is_about_pairs(assumption) else columns)
 
     def holds(key: _Key) -> bool:
+        check_deadline()
         try:
             return bool(value(key))
         except (Undefined, TooLarge):

@@ -12,6 +12,7 @@ from detsched.problems.custom.definition import Definition, parameter_values
 from detsched.problems.custom.due_dates import due_column
 from detsched.problems.custom.job import CustomJob
 from detsched.problems.custom.quickness import has_short_steps
+from detsched.problems.custom.rounding_error import real_objective
 from detsched.problems.custom.timer import Timer
 from detsched.problems.custom.trace import Trace
 from detsched.problems.errors import InputError, Unchecked, quoted
@@ -171,6 +172,10 @@ class Custom(Instance):
         if len(self) <= _PLAIN_CLOCK_JOBS:
             return self.timer.value(runs)
         return Trace(self.timer, runs, timed=False).objective
+
+    def real_bounds(self, runs: Runs) -> tuple[mpq | float, mpq | float]:
+        bounds = real_objective(self.definition, self._parameters, self.timer.rows, runs)
+        return bounds.low, bounds.high
 
     def check_runs(self, runs: Runs) -> None:
         if self.layout is not Layout.BATCHES and len(runs) > self.machines:

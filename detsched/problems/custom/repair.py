@@ -27,6 +27,7 @@ from detsched.problems.formulas import (
     value,
     variables,
 )
+from detsched.problems.formulas.deadline import check_deadline
 
 Values = dict[str, mpq]
 
@@ -200,6 +201,7 @@ class _Work:
         return value(tree, self._names(demand))
 
     def _is_met(self, demand: _Demand) -> bool:
+        check_deadline()
         try:
             return bool(value(demand.clause.tree, self._names(demand)))
         except (Undefined, TooLarge):

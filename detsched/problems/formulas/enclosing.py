@@ -115,7 +115,7 @@ class Encloser:
         reached = self.reached(node)
         operands = [self.values(operand) for operand in reached]
         inherited = any(map(self.may_be_undefined, reached))
-        return _result(node.operator, operands), inherited or _may_fail(node, operands)
+        return operate(node.operator, operands), inherited or _may_fail(node, operands)
 
 
 def _may_fail(node: Operation, operands: list[Range]) -> bool:
@@ -137,7 +137,7 @@ def has_whole_values(node: Node, values: Range) -> bool:
     return is_whole(node) or (values.is_point and values.low % 1 == 0)
 
 
-def _result(operation: Operator, operands: list[Range]) -> Range:
+def operate(operation: Operator, operands: list[Range]) -> Range:
     first, last = operands[0], operands[-1]
     match operation:
         case Operator.ADD:
@@ -168,11 +168,11 @@ def _result(operation: Operator, operands: list[Range]) -> Range:
         case Operator.NOT:
             return UNIT - truths(first)
         case Operator.AND:
-            return _result(Operator.MIN, list(map(truths, operands)))
+            return operate(Operator.MIN, list(map(truths, operands)))
         case Operator.OR:
-            return _result(Operator.MAX, list(map(truths, operands)))
+            return operate(Operator.MAX, list(map(truths, operands)))
         case Operator.IMPLIES:
-            return _result(Operator.OR, [UNIT - truths(first), *operands[1:]])
+            return operate(Operator.OR, [UNIT - truths(first), *operands[1:]])
     difference = first - last
     samples = [difference.low, difference.high, *([ZERO] if difference.holds_zero else [])]
     outcomes = [ONE if COMPARE[operation](sample, ZERO) else ZERO for sample in samples]

@@ -1,0 +1,60 @@
+"""How far rounding can have moved a schedule's objective from its real value.
+
+No fixed tolerance will do. In `C - log(1 + x)` two rounded numbers cancel and leave only their
+errors, and in `t > sqrt(2)*a` the last digit can switch a whole step.
+"""
+
+from collections.abc import Mapping
+from functools import reduce
+from operator import add
+
+from gmpy2 import mpq
+
+from detsched.problems.custom.assumptions import Rows
+from detsched.problems.custom.definition import Definition
+from detsched.problems.formulas import Combine, Gather, Node, aggregates, empty_value
+from detsched.problems.formulas.ranges import NOUGHT, Range
+from detsched.problems.formulas.real_values import Names, point, points, real_range, real_sum
+from detsched.problems.layout import Layout, Runs
+
+
+def shared_ranges(trees: list[Node], parameters: Mapping[str, mpq], rows: Rows) -> Names:
+    """The parameters, `n`, and each `sum_all` of the trees."""
+    shared, jobs = points({**parameters, "n": mpq(len(rows))}), list(map(points, rows))
+    totals = (node for tree in trees for node in aggregates(tree) if node.gather is Gather.SUM_ALL)
+    return shared | {total.name: real_sum(total, shared, jobs) for total in totals}
+
+
+def real_objective(
+    definition: Definition, parameters: Mapping[str, mpq], rows: Rows, runs: Runs
+) -> Range:
+    """`Timer.value` in interval arithmetic."""
+    shared = shared_ranges([formula.tree for formula, _ in definition.formulas()], parameters, rows)
+    duration, release = definition.duration.tree, definition.release
+    running = [node for node in aggregates(duration) if node.gather is not Gather.SUM_ALL]
+    start = real_range(definition.start.tree, shared)
+    setup = real_range(definition.setup.tree, shared) if definition.setup else NOUGHT
+    clock, costs = start, []
+    for run in runs:
+        clock = (start if definition.layout is Layout.MACHINES else clock) + setup
+        before = {node.name: point(empty_value(node)) for node in running}
+        waited = NOUGHT
+        for position, job in enumerate(run, 1):
+            names = {**shared, **points(rows[job])}
+            if release:
+                released = real_range(release.tree, names)
+                waited += _larger(released - clock, NOUGHT) if position > 1 else NOUGHT
+                clock = _larger(clock, released)
+            place = {"t": clock, "k": point(mpq(position)), "waited": waited}
+            length = real_range(duration, names | place | before)
+            clock, waited = clock + length, waited + length
+            costs.append(real_range(definition.objective.cost.tree, names | {"C": clock}))
+            for node in running:
+                so_far, term = before[node.name], real_range(node.term, names)
+                is_product = node.gather is Gather.PROD_BEFORE
+                before[node.name] = so_far * term if is_product else so_far + term
+    return reduce(add if definition.objective.combine is Combine.SUM else _larger, costs)
+
+
+def _larger(first: Range, second: Range) -> Range:
+    return Range(max(first.low, second.low), max(first.high, second.high))
