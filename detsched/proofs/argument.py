@@ -35,7 +35,13 @@ from dataclasses import replace
 
 from detsched.problems.formulas import Gather, Node
 from detsched.proofs import example, steps
-from detsched.proofs.deciding import decide, solver_name
+from detsched.proofs.deciding import (
+    LEAST_SECONDS_OF_SECOND_OPINIONS,
+    first_opinion,
+    in_turns,
+    second_opinion,
+)
+from detsched.proofs.procedures import distrust, solver_name
 from detsched.proofs.results import Attempt, Hint, Outcome, Proof, Step
 from detsched.proofs.rule import Rule
 from detsched.proofs.situation import Bound
@@ -53,8 +59,11 @@ _REASONS = {
     Outcome.TIMED_OUT: "timed out",
     Outcome.UNDECIDED: "is more than z3 can decide",
 }
+_OVERRULED = "fails for numbers that one of z3's procedures ruled out and another found"
 # Of the time that is left, for a question that the proof may do without.
 _SHARE_OF_A_BOUND, _SHARE_OF_A_REPLACEABLE_STEP = 1 / 10, 1 / 2
+# Of the time that the steps have left. The caller may have another case to prove in the rest.
+_SHARE_OF_SECOND_OPINIONS = 1 / 2
 
 
 def obstacle(rule: Rule) -> str | None:
@@ -70,8 +79,8 @@ def obstacle(rule: Rule) -> str | None:
 
 
 def argue(rule: Rule, seconds: float, report: Callable[[Attempt], None]) -> Attempt:
-    """The attempt, in this process. Before each step, `report` gets what stands if it hangs."""
-    if reason := obstacle(rule):
+    """The attempt, in this process. Before z3 is asked, `report` gets what stands if it hangs."""
+    if reason := obstacle(rule) or distrust():
         return Attempt(reason)
     return _Argument(rule, time.monotonic() + seconds, report).run()
 
@@ -81,6 +90,7 @@ class _Argument:
         self._rule, self._deadline, self._report = rule, deadline, report
         self._definitions = steps.definitions(rule)
         self._proved: list[Step] = []
+        self._questions: dict[Step, steps.Question] = {}
 
     def run(self) -> Attempt:
         rule = self._rule
@@ -92,7 +102,25 @@ class _Argument:
             return stopped
         proved = tuple(self._proved)
         proof = Proof(rule.claim(), self._definitions, proved, _CONCLUSION, solver_name())
-        return Attempt("Every step holds.", proved, self._definitions, proof=proof)
+        finished = Attempt("Every step holds.", proved, self._definitions, proof=proof)
+        self._report(finished)
+        return self._overruled() or finished
+
+    def _overruled(self) -> Attempt | None:
+        """The attempt that stops at a step which a second opinion breaks, if there is one.
+
+        They come after the last step, so that they take no time from any.
+        """
+        share = (self._deadline - time.monotonic()) * _SHARE_OF_SECOND_OPINIONS
+        asked = [(step, step.script) for step in self._proved if step.script is not None]
+        for (step, text), seconds in in_turns(asked, max(share, LEAST_SECONDS_OF_SECOND_OPINIONS)):
+            question = self._questions[step]
+            if found := second_opinion(text, question.situation.script.unknowns, seconds):
+                del self._proved[self._proved.index(step) :]
+                hints = question.hints(found.model) if found.model else []
+                stopped = self._stopped_at(replace(step, outcome=found.outcome), hints)
+                return replace(stopped, reason=f'The step "{step.name}" {_OVERRULED}.')
+        return None
 
     def _later_jobs_cost_no_more(self, bounds: Sequence[Bound]) -> Attempt | None:
         """Steps 1 to 3, or the one that replaces them. None if they hold."""
@@ -143,11 +171,13 @@ class _Argument:
         """None if the step holds, which adds it to the proof. Otherwise the attempt so far."""
         self._report(self._stopped_at(question.step))
         began = time.monotonic()
-        outcome, script, model = decide(question.situation.script, (self._deadline - began) * share)
+        allowed = (self._deadline - began) * share
+        outcome, script, model = first_opinion(question.situation.script, allowed)
         seconds = time.monotonic() - began
         step = replace(question.step, outcome=outcome, seconds=seconds, script=script)
         if outcome is Outcome.PROVED:
             self._proved.append(step)
+            self._questions[step] = question
             return None
         return self._stopped_at(step, question.hints(model) if model else [])
 

@@ -1,23 +1,31 @@
-"""Asking z3 whether a script has a solution."""
+"""Asking z3 whether a script has a solution, and asking again if it says that there is none."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import count
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from gmpy2 import mpq
 
+from detsched.proofs.procedures import distrust, first_solvers, second_solvers
 from detsched.proofs.results import Outcome
-from detsched.proofs.script import Script, logic
+from detsched.proofs.script import Script
 
 if TYPE_CHECKING:
     import z3
+
+Item = TypeVar("Item")
 
 # A question that one of z3's procedures settles at once can keep another busy for hours, so they
 # take turns. A turn doubles in length with each round.
 _FIRST_TURN_SECONDS = 0.2
 # With integers the question is undecidable in general, and z3 answers at once or not at all.
 _MOST_SECONDS_WITH_INTEGERS = 1.0
+# Most procedures agree within milliseconds. One that has not by then may need hours.
+_MOST_SECONDS_OF_A_SECOND_OPINION = 0.5
+# Second opinions get this long even past the time limit, so that a late unsat has one too.
+LEAST_SECONDS_OF_SECOND_OPINIONS = 0.3
 _DIGITS_OF_A_ROOT = 20
 
 
@@ -29,13 +37,19 @@ class Answer(NamedTuple):
     """The solution, if there is one. An irrational value is approximated."""
 
 
-def solver_name() -> str:
-    import z3
-
-    return f"z3 {z3.get_version_string()}"
-
-
 def decide(script: Script, seconds: float) -> Answer:
+    """The first opinion, and a second one if that finds no solution."""
+    deadline = time.monotonic() + seconds
+    answer = first_opinion(script, seconds)
+    if answer.outcome is not Outcome.PROVED:
+        return answer
+    left = max(deadline - time.monotonic(), LEAST_SECONDS_OF_SECOND_OPINIONS)
+    if overruling := second_opinion(answer.script, script.unknowns, left):
+        return overruling
+    return answer._replace(outcome=Outcome.UNDECIDED) if distrust() else answer
+
+
+def first_opinion(script: Script, seconds: float) -> Answer:
     """First in real numbers alone. If that makes a whole number a fraction, then with integers."""
     deadline = time.monotonic() + seconds
     relaxed = _ask(script, False, deadline)
@@ -45,19 +59,38 @@ def decide(script: Script, seconds: float) -> Answer:
     return exact if exact.outcome in (Outcome.PROVED, Outcome.FAILED) else relaxed
 
 
+def second_opinion(text: str, unknowns: list[str], seconds: float) -> Answer | None:
+    """A solution of a script that was said to have none, if another procedure soon finds one."""
+    import z3
+
+    seconds = min(seconds, _MOST_SECONDS_OF_A_SECOND_OPINION)
+    for make_solver, turn in in_turns(second_solvers(), seconds):
+        # A procedure that runs out of memory has not decided.
+        with suppress(z3.Z3Exception):
+            solver = make_solver()
+            if _check(solver, text, turn) == z3.sat and _satisfies(solver.model(), text):
+                return Answer(Outcome.FAILED, text, _values(solver.model(), unknowns))
+    return None
+
+
+def in_turns(items: Sequence[Item], seconds: float) -> Iterator[tuple[Item, float]]:
+    """Each item with an equal share of the seconds that the earlier ones have left."""
+    deadline = time.monotonic() + seconds
+    for done, item in enumerate(items):
+        yield item, (deadline - time.monotonic()) / (len(items) - done)
+
+
 def _ask(script: Script, with_integers: bool, deadline: float) -> Answer:
     import z3
 
     text = script.text(with_integers)
     for lap in count():
         wants_time = False
-        for solver in _solvers(with_integers, seed=lap + 1):
+        for solver in first_solvers(with_integers, seed=lap + 1):
             seconds = min(deadline - time.monotonic(), _FIRST_TURN_SECONDS * 2**lap)
             if seconds <= 0:
                 return Answer(Outcome.TIMED_OUT, text, {})
-            solver.set(timeout=max(1, int(1000 * seconds)))
-            solver.from_string(text)
-            verdict = solver.check()
+            verdict = _check(solver, text, seconds)
             if verdict == z3.unsat:
                 return Answer(Outcome.PROVED, text, {})
             if verdict == z3.sat:
@@ -68,15 +101,18 @@ def _ask(script: Script, with_integers: bool, deadline: float) -> Answer:
     return Answer(Outcome.UNDECIDED, text, {})
 
 
-def _solvers(with_integers: bool, seed: int) -> Iterator["z3.Solver"]:
-    """Each has a context of its own, so that no answer depends on an earlier question."""
+def _check(solver: "z3.Solver", text: str, seconds: float) -> "z3.CheckSatResult":
+    solver.set(timeout=max(1, int(1000 * seconds)))
+    solver.from_string(text)
+    return solver.check()
+
+
+def _satisfies(model: "z3.ModelRef", text: str) -> bool:
+    """By putting the values into each assertion, exactly, with no search."""
     import z3
 
-    yield z3.SolverFor(logic(with_integers), ctx=z3.Context())
-    yield z3.SimpleSolver(ctx=z3.Context())
-    if not with_integers:
-        yield z3.With(z3.Tactic("qfnra-nlsat", z3.Context()), reorder=False).solver()
-        yield z3.With(z3.Tactic("qfnra-nlsat", z3.Context()), shuffle_vars=True, seed=seed).solver()
+    assertions = z3.parse_smt2_string(text, ctx=model.ctx)
+    return all(z3.is_true(model.eval(each, model_completion=True)) for each in assertions)
 
 
 def _values(model: "z3.ModelRef", names: list[str]) -> dict[str, mpq]:

@@ -18,7 +18,7 @@ from detsched.problems.custom.timer import Timer
 from detsched.problems.errors import InputError
 from detsched.problems.formulas import value
 from detsched.problems.numbers import short_text
-from detsched.proofs.deciding import decide
+from detsched.proofs.deciding import decide, first_opinion
 from detsched.proofs.results import Outcome, Step
 from detsched.proofs.rule import Rule
 from detsched.proofs.script import ONE, call, numeral
@@ -80,7 +80,8 @@ def _candidates(rule: Rule, deadline: float) -> Iterator[Example]:
             situation = _opening(rule, jobs)
             if rule.counts_jobs:
                 situation.script.require(call("=", "n", numeral(jobs)))
-            if model := decide(situation.script, seconds()).model:
+            # Nothing follows from an unsat here, so it needs no second opinion.
+            if model := first_opinion(situation.script, seconds()).model:
                 yield Example(situation.parameters_in(model), situation.rows_in(model))
 
 

@@ -9,6 +9,7 @@ from detsched.problems.custom.statement import Statement
 from detsched.problems.formulas import Formula
 from detsched.processes import Send, Worker, WorkerDied
 from detsched.proofs.argument import argue, obstacle
+from detsched.proofs.deciding import LEAST_SECONDS_OF_SECOND_OPINIONS
 from detsched.proofs.results import Attempt
 from detsched.proofs.rule import Rule
 
@@ -44,12 +45,15 @@ def prove_rule(statement: Statement, keys: Sequence[Formula], seconds: float) ->
         return progress.attempt
     worker = _worker()
     try:
-        worker.submit(_argue_in_worker, (rule, seconds))
+        worker.submit(_argue_in_worker, (rule, deadline))
         with suppress(TimeoutError):
             while not progress.is_final:
-                progress = worker.receive(deadline + _GRACE_SECONDS - time.monotonic())
+                overtime = LEAST_SECONDS_OF_SECOND_OPINIONS if progress.attempt.proof else 0
+                progress = worker.receive(deadline + overtime + _GRACE_SECONDS - time.monotonic())
     except WorkerDied as death:
-        return Attempt(f"The prover's process {death}.")
+        # A second opinion that crashes has not decided, and overrules nothing.
+        if progress.attempt.proof is None:
+            return Attempt(f"The prover's process {death}.")
     finally:
         if progress.is_final:
             _IDLE.append(worker)
@@ -70,6 +74,8 @@ def _argue_in_worker(task: tuple[Rule, float], send: Send[_Progress]) -> None:
     import z3
 
     z3.set_param(memory_max_size=_MOST_MEGABYTES)
-    rule, seconds = task
+    rule, deadline = task
+    # All processes share this clock, so the time that this one took to start is counted.
+    seconds = deadline - time.monotonic()
     attempt = argue(rule, seconds, lambda so_far: send(_Progress(so_far, is_final=False)))
     send(_Progress(attempt, is_final=True))

@@ -1,6 +1,7 @@
 """`prove_rule` as its callers see it: the saved proof, the time limit and Ctrl-C."""
 
 import json
+import os
 import re
 import time
 
@@ -74,8 +75,8 @@ def test_a_solver_that_ignores_its_timeout_is_ended(monkeypatch):
         from detsched.proofs import argument
         from detsched.proofs.proving import _argue_in_worker as sound
 
-        argument.decide = lambda script, seconds: time.sleep(600)
-        sound((task[0], 600), send)
+        argument.first_opinion = lambda script, seconds: time.sleep(600)
+        sound((task[0], time.monotonic() + 600), send)
 
     def receive(worker, timeout, sound=Worker.receive):
         """The deadline comes once the worker hangs, however slowly it started."""
@@ -88,6 +89,31 @@ def test_a_solver_that_ignores_its_timeout_is_ended(monkeypatch):
     stopped = prove(SMITH, 0.01)
     assert (stopped.proof, stopped.reason) == (None, 'The step "later start" timed out.')
     assert not workers[0].alive
+
+
+@pytest.mark.parametrize(
+    "mishap", [lambda: time.sleep(600), lambda: os._exit(1)], ids=["hang", "exit"]
+)
+def test_a_finished_proof_outlives_a_second_opinion_that_never_answers(monkeypatch, mishap):
+    def troubled(task, send):
+        from detsched.proofs import argument
+        from detsched.proofs.proving import _argue_in_worker as sound
+
+        argument.second_opinion = lambda *question: mishap()
+        sound((task[0], time.monotonic() + 600), send)
+
+    def receive(worker, timeout, sound=Worker.receive):
+        """The time is over a second after the last step, however slowly the worker started."""
+        progress = sound(worker, 1 if finished else 60)
+        if progress.attempt.proof:
+            finished.append(worker)
+        return progress
+
+    finished = []
+    monkeypatch.setattr(proving, "_argue_in_worker", troubled)
+    monkeypatch.setattr(Worker, "receive", receive)
+    assert prove(SMITH).proof
+    assert not finished[0].alive
 
 
 def test_ctrl_c_ends_the_worker(monkeypatch):
