@@ -19,6 +19,16 @@ def worker_path() -> list[str]:
     return path if home in path else [home, *path]
 
 
+def interpreter_command(module: str, name: str, arguments: list[str], path: list[str]) -> list[str]:
+    """Starts a fresh interpreter with this path, which calls one of the kit's functions."""
+    split = 1 + len(arguments)
+    boot = (
+        f"import sys; sys.path[:] = sys.argv[{split}:]; "
+        f"from {module} import {name}; {name}(*sys.argv[1:{split}])"
+    )
+    return [sys.executable, "-P", "-c", boot, *arguments, *path]
+
+
 @cache
 def _library_folders() -> list[Path]:
     standard = [sysconfig.get_path("stdlib"), sysconfig.get_path("platstdlib")]

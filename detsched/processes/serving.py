@@ -24,6 +24,7 @@ def serve(scratch: str) -> NoReturn:
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    _keep_from_forks(requests.fileno(), replies.fileno())
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     os.environ["TMPDIR"] = tempfile.tempdir = scratch
     sending = threading.Lock()
@@ -43,6 +44,19 @@ def serve(scratch: str) -> NoReturn:
         calls.get()(send)
 
 
+def _keep_from_forks(*pipes: int) -> None:
+    """A child that held the pipes would hide this process's death, which would pass for a hang."""
+
+    def let_go() -> None:
+        nowhere = os.open(os.devnull, os.O_RDWR)
+        for pipe in pipes:
+            os.dup2(nowhere, pipe, inheritable=False)
+        os.close(nowhere)
+
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=let_go)
+
+
 def _read_calls(
     requests: IO[bytes], calls: queue.SimpleQueue[_Call], send: Send[WorkerDied], scratch: str
 ) -> None:
@@ -58,10 +72,9 @@ def _read_calls(
 
 
 def _leave_nothing(scratch: str) -> NoReturn:
-    """The parent may have gone by SIGKILL, with no time to clear up."""
+    """The parent may have gone with no time to clear up, on a system that has no sentinel."""
     try:
         family.end_family(os.getpid(), family.mark_of(scratch))
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
-        family.end_group(os.getpid())
         os._exit(1)

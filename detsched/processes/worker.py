@@ -11,21 +11,18 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Generic, TypeVar
 
 from detsched.processes import family, pickling
 from detsched.processes.forking import Fork
 from detsched.processes.messages import Message, Send, WorkerDied
-from detsched.processes.origins import is_out_of_reach, worker_path
+from detsched.processes.origins import interpreter_command, is_out_of_reach, worker_path
+from detsched.processes.sentinel import Sentinel
 
 Payload = TypeVar("Payload")
 
-_BOOT = (
-    "import sys; sys.path[:] = sys.argv[2:]; "
-    "from detsched.processes.serving import serve; serve(sys.argv[1])"
-)
 # A process closes its pipes a moment before its exit status can be read.
 _SECONDS_TO_EXIT = 0.5
 # The `kill` of each worker that has not been ended yet.
@@ -49,7 +46,13 @@ class Worker(Generic[Message]):
         self._scratch = tempfile.mkdtemp(prefix="detsched-")
         self._path = worker_path()
         self._inbox: queue.SimpleQueue[Message | WorkerDied | _PipeClosed] = queue.SimpleQueue()
-        self._process = Fork(fork, self._scratch) if fork else self._start_interpreter(log)
+        with ExitStack() as undo:
+            undo.callback(shutil.rmtree, self._scratch, ignore_errors=True)
+            self._process = Fork(fork, self._scratch) if fork else self._start_interpreter(log)
+            undo.callback(self._process.wait)
+            undo.callback(self._process.kill)
+            self._sentinel = Sentinel(self.pid, self._scratch, self._path)
+            undo.pop_all()
         assert self._process.stdin and self._process.stdout
         self._requests, self._replies = self._process.stdin, self._process.stdout
         _LIVE.add(self.kill)
@@ -61,7 +64,7 @@ class Worker(Generic[Message]):
         if sys.platform == "win32":
             flags = subprocess.CREATE_NEW_PROCESS_GROUP
         return subprocess.Popen(
-            [sys.executable, "-P", "-c", _BOOT, self._scratch, *self._path],
+            interpreter_command("detsched.processes.serving", "serve", [self._scratch], self._path),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=None if log else subprocess.DEVNULL,
@@ -132,6 +135,7 @@ class Worker(Generic[Message]):
             self._process.kill()
         self._process.wait()
         shutil.rmtree(self._scratch, ignore_errors=True)
+        self._sentinel.dismiss()
         _LIVE.discard(self.kill)
         with suppress(OSError, ValueError):
             self._requests.close()
