@@ -6,6 +6,7 @@ from typing import Unpack
 
 from detsched.contestants import Contestant, Runner
 from detsched.contestants.lineup import Lineup, by_name
+from detsched.descriptions import describe
 from detsched.methods import applicable, require
 from detsched.problems import InputError, Instance, Refusal
 from detsched.problems.custom.rule import RULE_PREFIX
@@ -113,4 +114,5 @@ def _users_own(instance: Instance, runner: Runner) -> Result:
         seconds=seconds,
         stages=[name],
         history=[Improvement(seconds, rounded(run.objective), None, None, name)],
+        notes=describe(instance).notes(instance),
     )

@@ -88,12 +88,12 @@ def _compared(instance: "Instance", methods: str | None, options: "Options") -> 
 
 
 def _print(results: "Comparison") -> None:
-    from detsched.cli.views import note_rounding
+    from detsched.cli.views import print_notes
 
     columns = results.readable()
     numbers = ["objective", "ratio to bound", "guarantee", "seconds"]
     print_table(list(columns), zip(*columns.values()), right=numbers)
-    note_rounding(result.instance for result in results)
+    print_notes(results)
     for result in results:
         if result.message:
             say(visible(f"{result.method}: {result.message}"))

@@ -158,13 +158,13 @@ def _save(
 
 
 def _print(results: "list[Result]") -> None:
-    from detsched.cli.views import note_rounding
+    from detsched.cli.views import print_notes
 
     if len(results) > 1:
         _print_many(results)
     else:
         _print_one(results[0])
-    note_rounding(result.instance for result in results)
+    print_notes(results)
     for result in results:
         if result.message:
             say(visible(f"{result.name or result.problem}: {result.message}"))

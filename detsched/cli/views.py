@@ -1,7 +1,7 @@
 """Results and timetables for people to read."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import chain
 
@@ -11,6 +11,7 @@ from detsched.problems import Evaluation, InputError, Instance, OutsideProblem, 
 from detsched.problems.instance import Detail, Json
 from detsched.problems.numbers import Real, short_text, wide_float
 from detsched.solving import Result
+from detsched.solving.result import distinct_notes
 from detsched.witness import Witness
 
 PICTURES = (".png", ".svg", ".pdf")
@@ -53,6 +54,12 @@ def gap_text(gap: float | None) -> str | None:
 def note_rounding(instances: Iterable[Instance]) -> None:
     if any(instance.is_rounded for instance in instances):
         say("\nIrrational values are rounded, so optimal means to within a relative 1e-40.")
+
+
+def print_notes(results: Sequence[Result]) -> None:
+    note_rounding(result.instance for result in results)
+    for note in distinct_notes(results):
+        say(f"\n{visible(note)}")
 
 
 def print_schedule(result: Result) -> None:

@@ -102,6 +102,7 @@ def _without_theorems(parent: Description[Instance]) -> Description[Instance]:
         last_start=None,
         parts=None,
         in_formulas=None,
+        notes=general.notes,
         oracle=general.oracle,
         quick_optimum_jobs=general.quick_optimum_jobs,
     )

@@ -119,6 +119,12 @@ def _surely_valid(instance: Custom) -> bool:
     return Conditions(instance).is_always_defined
 
 
+def _notes(instance: Custom) -> list[str]:
+    from detsched.models.custom.idling import idle_time_notes
+
+    return idle_time_notes(instance)
+
+
 def _in_formulas(statements: list[Statement]) -> InFormulas[Custom]:
     return InFormulas(
         parameters=lambda instance: {name: mpq(x) for name, x in instance.parameters.items()},
@@ -156,6 +162,7 @@ DESCRIPTION: Description[Custom] = Description(
     ),
     in_formulas=_in_formulas([]),
     surely_valid=_surely_valid,
+    notes=_notes,
     from_statement=_from_statement,
     declared=_METHODS,
     stages=partial(

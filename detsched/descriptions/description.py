@@ -81,6 +81,9 @@ class Description(Generic[Problem]):
     statement: Statement | None = None
     """What they stated. It decides the columns, and how instances are generated."""
 
+    notes: Callable[[Problem], list[str]] = field(default_factory=lambda: lambda _instance: [])
+    """Sentences on what `optimal` means for an instance, where a user could misread it."""
+
     @property
     def problem(self) -> str:
         """The problem's name."""

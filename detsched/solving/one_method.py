@@ -89,6 +89,7 @@ def solve(
     try:
         chosen = _chosen(instance, method)
         kill_at = kill_time(settings, len(instance))
+        record.notes = describe(instance).notes(instance)
         # Under side constraints, a start is no result until it has been held against them.
         started = Record(instance, None) if addition else record
         if warm_start is not None and warm_start is not False and not cold:

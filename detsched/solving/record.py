@@ -31,6 +31,7 @@ class Record:
         self.history: list[Improvement] = []
         self.ending = Ended()
         self.message: str | None = None
+        self.notes: list[str] = []
 
     @property
     def value(self) -> mpq | None:
@@ -110,4 +111,5 @@ class Record:
             history=self.history,
             message=self.message,
             rests_on=self.rests_on,
+            notes=self.notes,
         )

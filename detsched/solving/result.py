@@ -1,6 +1,7 @@
 """What `solve` returns."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple
@@ -49,6 +50,7 @@ class Result:
         stages: The methods that ran, in order.
         history: Each improvement of the objective or the bound.
         message: What went wrong, or why a stage could not go on.
+        notes: What to know when reading the result, such as that idle time could lower the cost.
     """
 
     instance: Instance
@@ -64,6 +66,7 @@ class Result:
     message: str | None = None
     rests_on: RestsOn | None = None
     """What the bound, or a verdict of infeasible, trusts. None if there is neither."""
+    notes: list[str] = field(default_factory=list)
 
     @property
     def name(self) -> str | None:
@@ -126,6 +129,7 @@ class Result:
             "stages": self.stages,
             "history": [step._asdict() for step in self.history],
             "message": self.message,
+            "notes": self.notes,
         }
 
     def to_pandas(self) -> "DataFrame":
@@ -157,6 +161,7 @@ class Result:
         caption = [title]
         caption += [f"{label} {short_text(v)}" for label, v in values.items() if v is not None]
         caption += [f"rests on {self.rests_on}"] if self.rests_on else []
+        text = ". ".join([", ".join(caption), *self.notes])
         runs = self.schedule or []
         position = dict(zip(self.instance.ids, range(len(self.instance))))
         rows = (
@@ -167,8 +172,12 @@ class Result:
             for number, run in enumerate(runs[:ROWS_SHOWN], 1)
         )
         if self.instance.layout is Layout.SEQUENCE:
-            return html_table(", ".join(caption), ["jobs"], (row[1:] for row in rows))
-        return html_table(", ".join(caption), (self.instance.run_name, "jobs"), rows, len(runs))
+            return html_table(text, ["jobs"], (row[1:] for row in rows))
+        return html_table(text, (self.instance.run_name, "jobs"), rows, len(runs))
+
+
+def distinct_notes(results: Iterable[Result]) -> list[str]:
+    return list(dict.fromkeys(note for result in results for note in result.notes))
 
 
 def relative_gap(objective: Fraction | mpq | None, bound: Fraction | mpq | None) -> float | None:

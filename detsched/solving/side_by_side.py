@@ -12,7 +12,7 @@ from detsched.problems.html import cell_text, html_table
 from detsched.problems.numbers import nearest_float, ratio_text, rational
 from detsched.solving.one_method import WarmStart
 from detsched.solving.outcomes import Stopped
-from detsched.solving.result import Improvement, Result
+from detsched.solving.result import Improvement, Result, distinct_notes
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -65,6 +65,7 @@ class Comparison(list[Result]):
         if any(result.message for result in self):
             columns["message"] = [result.message or "" for result in self]
         caption = (self[0].name or self[0].problem) if self else "no results"
+        caption = ". ".join([caption, *distinct_notes(self)])
         return html_table(caption, list(columns), zip(*columns.values()))
 
 
