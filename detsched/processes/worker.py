@@ -1,6 +1,7 @@
 """The parent's side of a worker."""
 
 import atexit
+import io
 import os
 import pickle
 import queue
@@ -10,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
@@ -25,6 +27,10 @@ Payload = TypeVar("Payload")
 
 # A process closes its pipes a moment before its exit status can be read.
 _SECONDS_TO_EXIT = 0.5
+# The pipe counts as empty once nothing has come for a tenth of a second. A child that keeps sending
+# gets three times that, which is well within a deadline's grace. Looks are counted, since the clock
+# would run on through a second Ctrl-Z.
+_SECONDS_BETWEEN_LOOKS, _QUIET_LOOKS, _MOST_LOOKS = 0.02, 5, 15
 # The `kill` of each worker that has not been ended yet.
 _LIVE: set[Callable[[], None]] = set()
 
@@ -46,6 +52,9 @@ class Worker(Generic[Message]):
         self._scratch = tempfile.mkdtemp(prefix="detsched-")
         self._path = worker_path()
         self._inbox: queue.SimpleQueue[Message | WorkerDied | _PipeClosed] = queue.SimpleQueue()
+        self._overdue: int | None = None
+        """How many messages `receive` still owes a caller whose time is up."""
+        self._is_reading = False
         with ExitStack() as undo:
             undo.callback(shutil.rmtree, self._scratch, ignore_errors=True)
             self._process = Fork(fork, self._scratch) if fork else self._start_interpreter(log)
@@ -110,11 +119,19 @@ class Worker(Generic[Message]):
             self._requests.flush()
 
     def receive(self, timeout: float) -> Message:
-        """The next message. Raises `TimeoutError` if none comes in time, or `WorkerDied`."""
-        try:
-            message = self._inbox.get(timeout=min(max(timeout, 0), threading.TIMEOUT_MAX))
-        except queue.Empty:
-            raise TimeoutError from None
+        """The next message. Raises `TimeoutError` if none comes in time, or `WorkerDied`.
+
+        The caller may have been stopped or busy, so what was sent before it found that its time
+        was up still comes, with a timeout of 0 or less. What the child sends later does not.
+        """
+        if timeout > 0:
+            self._overdue = None
+            try:
+                message = self._inbox.get(timeout=min(timeout, threading.TIMEOUT_MAX))
+            except queue.Empty:
+                message = self._next_overdue()
+        else:
+            message = self._next_overdue()
         if isinstance(message, _PipeClosed):
             self._inbox.put(message)
             self.kill()
@@ -123,6 +140,27 @@ class Worker(Generic[Message]):
             self.kill()
             raise message
         return message
+
+    def _next_overdue(self) -> Message | WorkerDied | _PipeClosed:
+        if self._overdue is None:
+            self._let_listener_catch_up()
+            self._overdue = self._inbox.qsize()
+        if not self._overdue:
+            self._overdue = None
+            raise TimeoutError
+        self._overdue -= 1
+        return self._inbox.get()
+
+    def _let_listener_catch_up(self) -> None:
+        """Ctrl-Z stops the listener too, and leaves the child's messages in the pipe."""
+        quiet_looks = 0
+        for _ in range(_MOST_LOOKS):
+            waiting = self._inbox.qsize()
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
+            is_quiet = self._inbox.qsize() == waiting and not self._is_reading
+            quiet_looks = quiet_looks + 1 if is_quiet else 0
+            if quiet_looks == _QUIET_LOOKS:
+                return
 
     def kill(self) -> None:
         """End the process and all that it started, and remove its temporary files."""
@@ -155,8 +193,11 @@ class Worker(Generic[Message]):
 
     def _listen(self) -> None:
         with self._replies, suppress(Exception):
-            while True:
+            assert isinstance(self._replies, io.BufferedReader)
+            while self._replies.peek(1):
+                self._is_reading = True
                 self._inbox.put(pickle.load(self._replies))
+                self._is_reading = False
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(_SECONDS_TO_EXIT)
         self._inbox.put(_PipeClosed())

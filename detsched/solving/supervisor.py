@@ -30,8 +30,6 @@ def supervise(task: Task, kill_at: float, record: Send[Event]) -> None:
                 quick = time.monotonic() - began < _RETIRE_AFTER_SECONDS
                 reusable = quick and event.stopped != Stopped.ENGINE_FAULT and not task.settings.log
                 return
-            if time.monotonic() > kill_at:
-                raise TimeoutError
     except TimeoutError:
         record(Ended(Stopped.TIME_LIMIT))
     except WorkerDied as death:
