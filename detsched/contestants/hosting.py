@@ -24,6 +24,7 @@ from detsched.contestants.parcel import Parcel
 from detsched.problems import InputError, Instance, Refusal
 from detsched.problems.errors import Unchecked, unknown
 from detsched.processes import Send
+from detsched.processes.mishaps import blame
 from detsched.solving import Status, solve
 from detsched.witness import SMALL_JOBS, Algorithm, Reason, Witness, attempt
 
@@ -105,7 +106,7 @@ def _describe(error: BaseException) -> str:
     if isinstance(error, SyntaxError):
         elsewhere = error.filename and error.filename != _guest.path
         place = f" ({f'{error.filename}, ' if elsewhere else ''}line {error.lineno})"
-    return summary[:_LONGEST_ERROR] + place
+    return summary[:_LONGEST_ERROR] + place + blame(error)
 
 
 class _FirstWords(io.TextIOWrapper):

@@ -13,6 +13,7 @@ from detsched.models.side.editors import Addition
 from detsched.problems import InputError, Instance, OutsideProblem, Refusal, Runs
 from detsched.problems.evaluation import to_runs
 from detsched.processes import Send
+from detsched.processes.mishaps import blame
 from detsched.solving.outcomes import Answered, Ended, Event, Stopped
 
 
@@ -55,7 +56,8 @@ def _run_to_end(task: Task, send: Send[Event]) -> Ended:
     except EngineFault as error:
         return Ended(Stopped.ENGINE_FAULT, f"{name} failed: {error}")
     except Exception as error:
-        return Ended(Stopped.ENGINE_FAULT, f"{name} failed: {type(error).__name__}: {error}")
+        failure = f"{type(error).__name__}: {error}{blame(error)}"
+        return Ended(Stopped.ENGINE_FAULT, f"{name} failed: {failure}")
     return Ended()
 
 

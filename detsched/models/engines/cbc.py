@@ -12,6 +12,7 @@ import pulp
 from detsched.models.engines.engine import EngineStatus, Hint, Outcome
 from detsched.models.engines.scaling import FloatScaling
 from detsched.models.search import EngineFault, Settings
+from detsched.processes.mishaps import Mishap, mishap_of_exit
 
 # By this share of the objective, CBC's bound is lowered before we believe it.
 _TOLERANCE = 1e-5
@@ -23,6 +24,8 @@ _INTEGER_TOLERANCE = "1e-9"
 _SHARE_OF_TIME = 0.95
 # Its limit is written to two decimals, and has to be finite.
 _FEWEST_SECONDS, _MOST_SECONDS = 0.01, 1e8
+# More than a block of any common file system, so a disk that has refused CBC refuses this too.
+_PROBE_BYTES = 2**16
 
 
 def solve(
@@ -65,6 +68,7 @@ def solve(
             )
             if settings.log:
                 sys.stderr.write(run.stdout + run.stderr)
+            _check_for_mishap(run.returncode, folder / "solution.txt")
             if run.returncode == 0 and (folder / "solution.txt").exists():
                 break
         else:
@@ -92,3 +96,13 @@ def solve(
         None if "no integer solution" in verdict else values,
         scaling.true_bound(float(bound[1]), _TOLERANCE) if bound else None,
     )
+
+
+def _check_for_mishap(status: int, answer: Path) -> None:
+    """CBC says nothing of a write that fails, and pulp reads a variable that is missing as 0."""
+    if mishap := mishap_of_exit(status):
+        raise EngineFault(f"CBC ended with status {status} and no answer, because {mishap}")
+    # On a full disk this raises the error that CBC has ignored.
+    answer.with_name("probe").write_bytes(bytes(_PROBE_BYTES))
+    if status == 0 and answer.exists() and not answer.read_bytes().endswith(b"\n"):
+        raise EngineFault(f"CBC's answer is cut short, because {Mishap.FULL_DISK}")
