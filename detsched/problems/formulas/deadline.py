@@ -33,3 +33,8 @@ def cut_off_at(deadline: float) -> Iterator[None]:
 def check_deadline() -> None:
     if time.monotonic() > _deadline.get():
         raise OutOfTime
+
+
+def seconds_left() -> float:
+    """Until the deadline in force, for work that takes a time limit of its own."""
+    return _deadline.get() - time.monotonic()
