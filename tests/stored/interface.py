@@ -11,6 +11,8 @@ import json
 import re
 import sys
 import tempfile
+from dataclasses import replace
+from enum import Enum
 from importlib import import_module
 from pathlib import Path
 
@@ -20,16 +22,22 @@ from typer.testing import CliRunner
 import detsched
 from detsched.cli.app import app
 
-STORED = Path(__file__).parent / "format-1"
+STORED = Path(__file__).parent / "files-e5dfb10"
+CUSTOM = Path(__file__).parent / "files-fc557a0"
 PROBLEMS = ["linear-batch", "step-batch", "open-end-packing", "sequencing", "groups"]
-PACKAGES = "checking cli files heuristics methods models plots problems solving study validate"
+PACKAGES = (
+    "checking cli descriptions drawing files heuristics methods models plots problems proofs "
+    "solving study validate"
+)
 MODULES = [
     "detsched",
     "detsched.strategies",
     "detsched.validate.reductions",
     *(f"detsched.{package}" for package in PACKAGES.split()),
-    *(f"detsched.heuristics.{problem.replace('-', '_')}" for problem in PROBLEMS),
+    *(f"detsched.heuristics.{problem.replace('-', '_')}" for problem in [*PROBLEMS, "custom"]),
 ]
+# A claim that the prover settles at once with the key a, and that two jobs refute with -a.
+SORTING = {"duration": "a", "objective": "total-completion"}
 
 
 def default_text(value):
@@ -51,6 +59,9 @@ def parameters(function):
 def member(value):
     if inspect.isclass(value):
         bases = [base.__name__ for base in value.__mro__[1:-1] if base.__name__ != "ABC"]
+        if issubclass(value, Enum):
+            # The signature of an enumeration is Python's, and changes with its version.
+            return {"bases": bases, "members": [f"{each.name}={each.value}" for each in value]}
         is_error = issubclass(value, BaseException)
         return {"bases": bases} | ({} if is_error else {"parameters": parameters(value)})
     is_ours = inspect.isroutine(value) and not inspect.isbuiltin(value)
@@ -103,6 +114,37 @@ def samples(folder):
     }
 
 
+def fails_aloud(instance):
+    print("too many jobs")
+    raise ValueError
+
+
+def samples_in_formulas(folder):
+    """The same for problems that are stated in formulas, and for claims about rules."""
+    instance = detsched.read(CUSTOM / "custom-releases" / "instance.json")
+    result = detsched.solve(instance, "subset-dp")
+    evaluation = detsched.evaluate(instance, result.schedule)
+    detsched.write(result, folder / "custom-timetable.csv")
+    proved = detsched.check(rule="a", trials=1, **SORTING)
+    failed = detsched.check(fails_aloud, "step-batch", trials=1)
+    return {
+        "custom": instance,
+        "custom job": instance.jobs[0],
+        "custom result": result,
+        "custom evaluation": evaluation,
+        "custom timing": evaluation.jobs[0],
+        "custom model": detsched.models.build(detsched.Custom("a + (t > 2)", a=[1, 2])),
+        "comparison": detsched.compare(instance, ["spt", "subset-dp"]),
+        "description": detsched.descriptions.describe("step-batch"),
+        "proved check": proved,
+        "attempt": proved.attempt,
+        "proof": proved.proof,
+        "step": proved.proof.steps[0],
+        # When a search meets a limit depends on the clock, so a witness stands in for one.
+        "limited check": replace(failed, limit=failed.witness),
+    }
+
+
 def attributes(objects):
     found = {}
     for kind, sample in objects.items():
@@ -130,10 +172,16 @@ def json_fields(data, path):
 
 
 def printed_json(folder):
-    """What the commands print. `check` and `study` print the `to_dict` of their samples."""
+    """What the commands print."""
     instance, result = (
         str(STORED / "step-batch" / f"{name}.json") for name in ("instance", "result")
     )
+    custom, plan = (
+        str(CUSTOM / "custom-releases" / name) for name in ("instance.json", "timetable.csv")
+    )
+    rounded = str(CUSTOM / "custom-rounded" / "instance.json")
+    problem = str(CUSTOM / "problem-toml" / "problem.toml")
+    check = ["check", *(f"--{name}={value}" for name, value in SORTING.items())]
     commands = {
         "solve": ["solve", instance, "--method", "subset-dp"],
         "evaluate": ["evaluate", instance, result],
@@ -143,10 +191,22 @@ def printed_json(folder):
         "generate": ["generate", "groups", "--jobs", "3"],
         "export": ["export", instance, "--output", str(folder / "printed.lp")],
         "methods": ["methods", "--problem", "groups"],
+        "solve, custom": ["solve", rounded, "--method", "subset-dp"],
+        "evaluate, custom": ["evaluate", custom, plan],
+        "compare, custom": ["compare", custom, "--methods", "rule:a,subset-dp"],
+        "validate, proved": ["validate", "custom/smith", "--trials", "1"],
+        "generate, custom": ["generate", problem, "--jobs", "3"],
+        "methods, custom": ["methods", "--problem", "custom"],
+        "check, proved": [*check, "--rule=a", "--trials", "1"],
+        "study": ["study", str(folder / "spec.toml"), "--out", str(folder), "--workers", "1"],
     }
-    for name, arguments in commands.items():
+    refuting = {
+        "check, rule": [*check, "--rule=-a"],
+        "check, command": [*check, "--command", "echo [[]]"],
+    }
+    for name, arguments in (commands | refuting).items():
         run = CliRunner().invoke(app, [*arguments, "--json"], catch_exceptions=False)
-        assert run.exit_code == 0, run.output
+        assert run.exit_code == (1 if name in refuting else 0), run.output
         yield f"detsched {name}", list(map(json.loads, run.stdout.splitlines()))
 
 
@@ -162,7 +222,7 @@ def fields(objects, folder):
             types = found.setdefault(path, {"types": []})["types"]
             if kind not in (*types, "null"):
                 types.append(kind)
-    for name in ("timetable.csv", "results.csv"):
+    for name in ("timetable.csv", "custom-timetable.csv", "results.csv"):
         lines = (folder / name).read_text(encoding="utf-8-sig").splitlines()
         found[name] = {"columns": next(csv.reader(lines))}
     return found
@@ -198,7 +258,7 @@ def choices():
 
 
 def describe(folder):
-    objects = samples(folder)
+    objects = samples(folder) | samples_in_formulas(folder)
     return {
         "names": names(),
         "attributes": attributes(objects),

@@ -68,6 +68,32 @@ FAMILIES = {
     "step-batch": ["three-partition", "partition", "partition-gap"],
     "open-end-packing": ["three-partition", "partition"],
 }
+# The fields of a problem in formulas, and the options of its generator.
+STATED = [
+    {"machines": 3, "start": 2},
+    {"setup": "S", "parameters": {"S": 4}},
+    {"release": "r", "ranges": {"r": [0, 50], "b": [0, "0.5"]}},
+    {"min_a": 20, "max_a": 90},
+    {"decimals": 1},
+    {"duration": "a*k**L + B*t", "parameters": ["B", "L"], "ranges": {"L": [-1, 0]}},
+    {"duration": "a + B*t", "parameters": ["B"], "B": "0.25"},
+    {"signed": ["b"], "ranges": {"b": [-3, 3]}},
+    {"assume": ["a > 2*b"]},
+    {"assume": ["implies(i.a < j.a, i.b >= j.b)"]},
+    {"assume": ["b == a/2"]},
+    {"objective": "total-completion"},
+    {"objective": "weighted-completion"},
+    {"objective": "max-lateness"},
+    {"objective": "total-tardiness"},
+    {"objective": "weighted-tardiness"},
+    {"objective": "tardy-jobs"},
+]
+
+
+def stated_calls():
+    usual = {"problem": None, "jobs": 9, "seed": 1, "duration": "a + b*t"}
+    sizes_and_seeds = [{"jobs": 1}, {"jobs": 200}, {"seed": -5, "index": 3}]
+    return [usual | change for change in ({}, *sizes_and_seeds, *STATED)]
 
 
 def generate_calls():
@@ -96,7 +122,7 @@ def generated():
         # Some options contradict some cases.
         with suppress(detsched.InputError):
             found[repr(call)] = digest(call)
-    return found
+    return found | {repr(call): digest(call) for call in stated_calls()}
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ import pytest
 
 from tests.stored import interface, seeds
 
-RELEASES = ["e5dfb10"]
+RELEASES = ["e5dfb10", "fc557a0"]
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 BY_NAME = ("KEYWORD_ONLY", "POSITIONAL_OR_KEYWORD")
 
@@ -53,7 +53,7 @@ def broken_calls(released, current):
 
 
 def is_kept(aspect, was, now):
-    if aspect in ("bases", "types"):
+    if aspect in ("bases", "types", "members"):
         return set(was) <= set(now)
     if aspect == "required":
         return set(now) <= set(was)
