@@ -55,11 +55,13 @@ def search(
     most_jobs: int,
     hints: Sequence[Draft] = (),
     brief: bool = False,
+    smallest_first: bool = False,
 ) -> Proposals[NoReturn]:
     """Propose drafts of at most `most_jobs` jobs, for ever.
 
     The `hints` come first, and the first round also climbs from some. A `brief` search is one that
-    will be stopped soon, so it gets to its random drafts early.
+    will be stopped soon, so it gets to its random drafts early. With `smallest_first`, each round
+    takes those by size: on slow formulas, a few large ones could use up a short time limit.
     """
     hinted = []
     for hint in hints:
@@ -72,8 +74,8 @@ def search(
         for draft in islice(tiny_drafts, _TINY_IF_BRIEF if brief else _TINY_A_ROUND):
             yield draft
         points = []
-        for _ in range(_RANDOM_A_ROUND):
-            draft = fresh(sampling, rng, usual_size(rng, most_jobs))
+        drafts = (fresh(sampling, rng, usual_size(rng, most_jobs)) for _ in range(_RANDOM_A_ROUND))
+        for draft in sorted(drafts, key=len) if smallest_first else drafts:
             if (loss := (yield draft)) is not None:
                 points.append(_Point(loss, draft))
         starts, hinted = [*hinted[:_HINTS_CLIMBED], *_starts(points, highest, rng)], []

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import count
 from random import Random
 
@@ -65,7 +66,7 @@ class Explorer:
         self, hints: Sequence[Draft], seconds: float, most_trials: int | None, brief: bool
     ) -> Steps:
         yield False
-        began, small = time.monotonic(), self._small(hints, brief)
+        began, small = time.monotonic(), self._small(hints, brief, by_clock=most_trials is None)
         head_start = min(_HEAD_START_TRIALS, math.inf if most_trials is None else most_trials / 2)
         head_seconds = _HEAD_START_SHARE * seconds if most_trials is None else math.inf
 
@@ -98,18 +99,18 @@ class Explorer:
             self._trials.count(self._waiting)
         self._waiting = None
 
-    def _small(self, hints: Sequence[Draft], brief: bool) -> Steps:
+    def _small(self, hints: Sequence[Draft], brief: bool, by_clock: bool) -> Steps:
         domain, trials = self._domain, self._trials
         assert domain.sampling
         if not self._small_sizes:
             return
-        proposals = search(domain.sampling, self._rng, self._most_small, hints, brief)
+        proposals = search(domain.sampling, self._rng, self._most_small, hints, brief, by_clock)
         draft = next(proposals)
         while not self._gave_up(_MOST_SMALL_MISSES):
             if len(draft) not in self._small_sizes:
                 resize(draft, self._other_rng.choice(self._small_sizes), self._other_rng)
             several = len(draft) > 1
-            instance = domain.built_or_seeded(draft, self._other_rng)
+            instance = trials.in_time(partial(domain.built_or_seeded, draft, self._other_rng))
             if several and not self._has_met:
                 self._note(met=instance is not None and len(instance) > 1)
             run = trials.trial(instance)
@@ -135,6 +136,6 @@ class Explorer:
 
         sampling = self._domain.sampling
         assert sampling
-        example, self.contradictory = consult(sampling)
+        example, self.contradictory = consult(sampling, self._trials.deadlines.own_work)
         if example and len(example.rows) in self._small_sizes:
             self._domain.seeds.append(as_draft(sampling, *example))

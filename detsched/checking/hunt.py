@@ -6,11 +6,13 @@ from contextlib import nullcontext
 from fractions import Fraction
 from random import Random
 
+from detsched.checking.budget import Budget
 from detsched.checking.claims import KeyClaim
 from detsched.checking.domain import Assumption, Assumptions, Domain
 from detsched.checking.exploring import Source
-from detsched.checking.inquiry import Budget, Inquiry
+from detsched.checking.inquiry import Inquiry
 from detsched.checking.report import CheckResult
+from detsched.checking.slips import refuse_contradicted_signs
 from detsched.checking.subjects import AlgorithmSubject, Subject
 from detsched.checking.trials import Trials
 from detsched.contestants import Contestant, Runner
@@ -70,9 +72,11 @@ def check(
         max_jobs: The most jobs in a trial.
         fractions: Whether `command` may be sent numbers that JSON holds only as text, such as
             "1/3".
-        time_limit: The seconds to search for, or None for no limit.
+        time_limit: The seconds to search for, or None for no limit. Shrinking and confirming what
+            was found take up to 30 seconds more.
         trials: The number of trials after which to stop.
-        call_timeout: The seconds that one call of the algorithm may take.
+        call_timeout: The seconds that one call of the algorithm may take. It is refuted if it
+            takes longer twice on one instance.
         seed: Fixes every random choice.
         keep_going: Whether to climb on after the first failure, for the worst one.
         progress: Called with the number of trials and the worst ratio so far.
@@ -80,8 +84,8 @@ def check(
             that of the file.
 
     Returns:
-        The verdict, with its proof or its witness. An algorithm that raises an error is refuted,
-        and the error does not reach you.
+        The verdict, with its proof or its witness. Read its `warnings` before you cite it. An
+        algorithm that raises an error is refuted, and the error does not reach you.
 
     Raises:
         InputError: If there is not exactly one claim, or a formula or an option is invalid.
@@ -97,6 +101,8 @@ def check(
     stated = fields | ({"assume": assumed.formulas} if assumed.formulas else {})
     description, choices = which_problem(problem, stated, keys=claim.keys if claim else ())
     choices.pop("assume", None)
+    if description.statement:
+        refuse_contradicted_signs(description.statement)
     domain = Domain.of(description, assumed, choices)
     if (limit := fraction(number_field("ratio", ratio))) < 1:
         raise InputError(f"'ratio' must be at least 1, not {limit}")

@@ -1,17 +1,22 @@
 """One run of `check`: the proof, the search, the shrinking, and what is concluded."""
 
+import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from random import Random
 from typing import TYPE_CHECKING
 
+from detsched.checking.budget import Budget
 from detsched.checking.claims import KeyClaim
 from detsched.checking.domain import Assumptions
 from detsched.checking.exploring import Explorer, Source, Steps
+from detsched.checking.probing import Probe
+from detsched.checking.reading import Reading
 from detsched.checking.report import CheckResult
 from detsched.checking.simplifying import simplify
+from detsched.checking.slips import has_completion_time, one_sided_assumptions, slips
 from detsched.checking.trials import Trials
 from detsched.contestants import Runner
 from detsched.contestants.command import request_line
@@ -31,33 +36,11 @@ _SECONDS_TO_PROVE, _SHARE_TO_PROVE = 5, 0.5
 """The lesser of these. A true rule takes a fraction of a second, and a false one needs the rest."""
 _LEAST_SECONDS_TO_PROVE = 2
 """Where the time limit allows it. The prover's process has to start first."""
-_TRIALS_AFTER_A_PROOF, _JOBS_AFTER_A_PROOF, _SECONDS_AFTER_A_PROOF = 100, 4, 2
 _DIGITS_OF_HINTS = (1, 2, 4, JSON_DIGITS)
 _OUR_FAULT = (
     "detsched proved this rule and then refuted it, so one of the two is a fault in detsched. The "
     "proof is withdrawn. Please check the witness, and report this."
 )
-
-
-@dataclass(frozen=True)
-class Budget:
-    began: float
-    """On the clock of `time.monotonic`."""
-    seconds: float
-    trials: int | None
-    max_jobs: int
-    keep_going: bool
-
-    @property
-    def seconds_left(self) -> float:
-        return self.began + self.seconds - time.monotonic()
-
-    def after_a_proof(self, fewest_jobs: int) -> "Budget":
-        """The search then only guards against a fault of ours."""
-        trials = _TRIALS_AFTER_A_PROOF
-        trials = trials if self.trials is None else min(self.trials, trials)
-        jobs = min(self.max_jobs, max(_JOBS_AFTER_A_PROOF, fewest_jobs))
-        return Budget(time.monotonic(), _SECONDS_AFTER_A_PROOF, trials, jobs, keep_going=False)
 
 
 class Inquiry:
@@ -77,6 +60,11 @@ class Inquiry:
         self._attempt: Attempt | None = None
         self._explorer: Explorer | None = None
         self._needs_pairs = self._interrupted = False
+        self._statement = statement = self._domain.description.statement
+        self._warnings = slips(statement) if statement else []
+        self._warnings += one_sided_assumptions(self._domain.formulas)
+        self._notes: list[str] = []
+        self._passed_over = trials.passed_over
 
     def run(self, assumed: Assumptions, source: Source | None, progress: Progress | None) -> None:
         trials, sampling = self._trials, self._domain.sampling
@@ -87,10 +75,18 @@ class Inquiry:
             self._needs_pairs &= self._budget.max_jobs > 1
         try:
             budget = self._after_trying_a_proof(assumed)
+            # A user's own instances may be few, so none is given up for the sake of the others.
+            for_a_trial = self._budget.seconds_for_a_trial if source is None else math.inf
+            trials.deadlines.begin_search(budget.deadline, for_a_trial)
             self._explore(self._steps(budget, source), budget, progress)
+            # The instances from here on are no part of the evidence.
+            self._passed_over = trials.passed_over.copy()
+            trials.deadlines.begin_shrinking(self._budget)
+            self._probe(drawn=source is None)
             if sampling and (source is None or assumed):
                 keep_loss = budget.keep_going or not trials.failed
                 simplify(trials, sampling, self._rng, keep_loss, thorough=self._claim is not None)
+            trials.deadlines.begin_confirming()
             trials.confirm()
         except KeyboardInterrupt:
             self._interrupted = True
@@ -106,6 +102,7 @@ class Inquiry:
                 self._domain, assumed, min(_SECONDS_TO_PROVE, seconds)
             )
         if self._attempt and self._attempt.proof:
+            self._trials.is_proved = True
             return budget.after_a_proof(min(self._domain.sizes(2, budget.max_jobs), default=2))
         return budget
 
@@ -151,6 +148,15 @@ class Inquiry:
         assert self._explorer
         self._explorer.finish()
 
+    def _probe(self, drawn: bool) -> None:
+        trials, statement = self._trials, self._statement
+        probe = Probe(trials, self._budget.max_jobs)
+        self._notes = probe.notes(drawn)
+        holds = trials.is_proved or trials.outcome == Outcome.HOLDS
+        has_lost = trials.failed or bool(trials.worst and trials.worst.loss)
+        if drawn and holds and not has_lost and (not statement or has_completion_time(statement)):
+            self._warnings += probe.triviality(orders_only=self._claim is not None)
+
     @property
     def _lacks_pairs(self) -> bool:
         return self._needs_pairs and self._trials.largest < 2
@@ -169,6 +175,7 @@ class Inquiry:
         name = runner.contestant.name if runner else claim.name if claim else ""
         shown = None if verdict == Outcome.INCONCLUSIVE else trials.worst
         is_command = runner and runner.contestant.command
+        not_shown = [witness.not_shown] if witness and witness.not_shown else []
         return CheckResult(
             algorithm=name,
             problem=description.problem,
@@ -188,12 +195,20 @@ class Inquiry:
             fault=fault,
             keys=claim.keys_on(description, shown.instance) if claim and shown else None,
             sent=request_line(shown.instance) if is_command and shown else None,
+            warnings=self._warnings + not_shown,
+            notes=self._notes,
+            reading=Reading.of(self._statement) if self._statement else None,
+            passed_over={str(why): count for why, count in self._passed_over.most_common()},
         )
 
     def _why_inconclusive(self) -> str:
         domain, passed_over = self._domain, self._trials.passed_over
         if self._explorer and self._explorer.contradictory:
-            return "The assumptions are contradictory: no instance of two jobs or more meets them."
+            signs = " Every number is positive unless it is --signed." if self._statement else ""
+            return (
+                "The assumptions are contradictory: no instance of two jobs or more meets them."
+                + signs
+            )
         if not domain.sizes(1 + self._needs_pairs, self._budget.max_jobs):
             return f"The assumptions allow no size from 2 to {self._budget.max_jobs:,} jobs."
         if self._explorer and self._explorer.large.limit:

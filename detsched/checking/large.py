@@ -2,6 +2,7 @@
 
 import time
 from bisect import bisect_left
+from functools import partial
 from itertools import cycle
 from random import Random
 
@@ -48,7 +49,7 @@ class LargeTrials:
         domain = self._trials.domain
         assert domain.sampling
         draft = large_draft(domain.sampling, self._rng, jobs)
-        instance = domain.built(draft, self._rng)
+        instance = self._trials.in_time(partial(domain.built, draft, self._rng))
         self.has_built = instance is not None
         if (run := self._trials.answer(instance)) is None:
             return None

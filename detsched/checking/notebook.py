@@ -26,6 +26,8 @@ def check_html(result: "CheckResult") -> str:
         cells["note"] = " ".join(filter(None, notes))
     caption = f"claim: {result.subject or result.algorithm} is {claim}"
     page = html_table(caption, list(cells), [cells.values()])
+    if remarks := result.remarks():
+        page += html_lines("", remarks)
     if result.proof:
         return page + html_lines(result.proof.claim, result.proof.lines())
     if result.worst and (result.witness or ratio != 1):

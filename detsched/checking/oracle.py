@@ -1,12 +1,16 @@
 """Optima for `check`: thousands a minute, and a second opinion on the one that is reported.
 
 Each function raises `OutsideProblem` if it meets a schedule that shows the instance to be invalid.
+None runs past a deadline of `cut_off_at` by more than `solve` may.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 from detsched.descriptions import Description, describe
-from detsched.problems import Instance, OutsideProblem, Refusal
+from detsched.problems import Instance, Refusal
+from detsched.problems.formulas import OutOfTime
+from detsched.problems.formulas.deadline import seconds_left
 from detsched.problems.numbers import fraction
 from detsched.solving import Result, solve
 from detsched.solving.outcomes import Status, Stopped
@@ -17,9 +21,15 @@ _SECOND_OPINIONS = {"brute-force": 9, "cpsat": 30}
 """Exact methods, the more trusted first, with the most jobs that they may finish in that time."""
 _MOST_JOBS_WALKED = 7
 """Every schedule of so many jobs is evaluated in about a second, or sooner."""
+_MOST_ROTATIONS = 100
+_NOT_SHOWN = (
+    "It was not shown that every schedule of this instance has a value and no negative duration, "
+    "as the problem demands. The two schedules here do."
+)
 
 
 def _solved(instance: Instance, method: str, seconds: float, formulation: str) -> Result:
+    seconds = max(0, min(seconds, seconds_left()))
     result = solve(instance, method, formulation=formulation, time_limit=seconds)
     if result.stopped == Stopped.INTERRUPTED:
         raise KeyboardInterrupt
@@ -53,21 +63,35 @@ def with_optimum(run: Witness, seconds: float = SECONDS) -> Witness:
             proven=best.status == Status.OPTIMAL,
             bound=best.lower_bound,
         )
-    beaten = run.loss and run.loss < 0
-    return replace(run, proven=False) if beaten else run
+    is_lower = run.objective is not None and run.best is not None and run.objective < run.best
+    # The loss is 0 if that is by rounding alone.
+    return replace(run, proven=False) if is_lower and run.loss else run
 
 
-def require_valid(description: Description[Instance], instance: Instance) -> None:
-    """A failure counts only on an instance of which every schedule has a value.
+def with_validity(description: Description[Instance], run: Witness) -> Witness:
+    """The run, with `not_shown` set unless every schedule of its instance is shown to have a value.
 
-    A search need not meet them all. So where that is not plain, they are walked through, and an
-    instance with too many is passed over.
+    A search for the optimum need not meet them all. So where that is not plain, they are walked
+    through or, if there are too many, those that are likeliest to have none.
     """
-    if description.surely_valid is None or description.surely_valid(instance):
-        return
-    if len(instance) > _MOST_JOBS_WALKED:
-        raise OutsideProblem("some schedule may have a negative or undefined duration")
-    _solved(instance, "brute-force", SECONDS, "plain")
+    instance = run.instance
+    with suppress(OutOfTime):
+        if description.surely_valid is None or description.surely_valid(instance):
+            return run
+        if len(instance) > _MOST_JOBS_WALKED:
+            _try_rotations(instance)
+        elif _solved(instance, "brute-force", SECONDS, "plain").status == Status.OPTIMAL:
+            return run
+    return replace(run, not_shown=_NOT_SHOWN)
+
+
+def _try_rotations(instance: Instance) -> None:
+    """Durations mostly turn negative at the earliest or the latest start, so each job gets both."""
+    jobs = list(range(len(instance)))
+    for first in jobs[:: -(-len(jobs) // _MOST_ROTATIONS)]:
+        order = jobs[first:] + jobs[:first]
+        for runs in filter(instance.allows, ([order], [order[::-1]])):
+            instance.value(runs)
 
 
 def _second_method(instance: Instance) -> str | None:
@@ -88,6 +112,8 @@ def confirmed(run: Witness, seconds: float = SECONDS) -> Witness:
         second = _solved(run.instance, method, seconds, "plain")
     except Refusal:
         return run
+    if method == "brute-force" and second.status == Status.OPTIMAL:
+        run = replace(run, not_shown=None)
     if second.objective is not None and run.best is not None and second.objective < run.best:
         proven = second.status == Status.OPTIMAL
         return replace(run, optimal_schedule=second.schedule, best=second.objective, proven=proven)

@@ -1,10 +1,11 @@
 """What `check` returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from detsched.checking.notebook import check_html
+from detsched.checking.reading import Reading
 from detsched.problems import Instance
 from detsched.problems.instance import Json
 from detsched.problems.numbers import exact_text
@@ -57,6 +58,14 @@ class CheckResult:
     """The jobs' keys in `worst`, for a rule or a shape."""
     sent: str | None = None
     """The line that a command was sent for `worst`."""
+    warnings: list[str] = field(default_factory=list)
+    """Reasons why the verdict may not be about what was meant. An ordinary claim has none."""
+    notes: list[str] = field(default_factory=list)
+    """What "optimal" means in this problem, where that could be misread."""
+    reading: Reading | None = None
+    """How a problem in formulas was read: its columns, its parameters and its duration."""
+    passed_over: dict[str, int] = field(default_factory=dict)
+    """How many instances of the search decided nothing, for each cause."""
 
     @property
     def proof(self) -> "Proof | None":
@@ -67,6 +76,14 @@ class CheckResult:
     def worst_ratio(self) -> Fraction | None:
         """The ratio to the optimum on `worst`, if there is one."""
         return self.worst.ratio if self.worst else None
+
+    def remarks(self) -> list[str]:
+        """The warnings, the notes and the reading, as lines to show right under the verdict."""
+        return [
+            *(f"warning: {warning}" for warning in self.warnings),
+            *(f"note: {note}" for note in self.notes),
+            *(self.reading.lines() if self.reading else ()),
+        ]
 
     def _repr_html_(self) -> str:
         return check_html(self)
@@ -88,11 +105,15 @@ class CheckResult:
             "problem": self.problem,
             "ratio": exact_text(self.ratio),
             "verdict": str(self.verdict),
+            "warnings": list(self.warnings),
+            "notes": list(self.notes),
+            "reading": self.reading.to_dict() if self.reading else None,
             "proof": self.proof.to_dict() if self.proof else None,
             "unproved": self.attempt.reason if self.attempt and not self.proof else None,
             "reason": self.reason,
             "fault": self.fault,
             "trials": self.trials,
+            "passed_over": dict(self.passed_over),
             "largest": self.largest,
             "limit": limit,
             "worst_ratio": None if self.worst_ratio is None else exact_text(self.worst_ratio),

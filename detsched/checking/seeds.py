@@ -27,11 +27,11 @@ class Consulted(NamedTuple):
     """True if it is proved that no instance of two jobs or more meets the assumptions."""
 
 
-def consult(sampling: Sampling) -> Consulted:
+def consult(sampling: Sampling, deadline: float) -> Consulted:
     worker: Worker[Consulted] = Worker()
     try:
         worker.submit(_solve, _about_numbers_alone(sampling))
-        return worker.receive(_SECONDS_TO_WAIT)
+        return worker.receive(min(_SECONDS_TO_WAIT, deadline - time.monotonic()))
     except (TimeoutError, WorkerDied):
         return Consulted()
     finally:

@@ -1,7 +1,9 @@
 """Shrink the worst run of some trials, within a budget."""
 
+import math
 import time
 from contextlib import suppress
+from functools import partial
 from random import Random
 
 from gmpy2 import mpq
@@ -19,7 +21,7 @@ from detsched.drawing import Draft, Sampling
 from detsched.witness import SMALL_JOBS, Reason, Witness
 
 # What shrinking may spend. Each timeout is a wait, so few of those are allowed.
-_CALLS, _TIMEOUTS, _SECONDS = 6000, 8, 30
+_CALLS, _TIMEOUTS = 6000, 8
 _TIDYING_CALLS = 500
 """For the tightest instance of a claim that holds, which matters less than a failure."""
 _SECONDS_WHILE_LARGE, _TIDYING_SECONDS_WHILE_LARGE = 15, 2
@@ -58,7 +60,7 @@ def simplify(
     if isinstance(trials.subject, RuleSubject) and not keep_loss:
         _avoid_ties(trials, trials.subject, sampling, test.simplest, rng)
     if first.reason == Reason.TIMEOUT and test.simplest is not first:
-        again = trials.judged(trials.answer(test.simplest.instance))
+        again = trials.judged(trials.answer(test.simplest.instance, timeout=math.inf))
         trials.worst = again if again and again.reason == Reason.TIMEOUT else first
 
 
@@ -93,7 +95,7 @@ class _Test:
         self._tried: set[tuple[tuple[str, ...], tuple[mpq, ...]]] = set()
         self._timeouts = 0
         self._rng = Random(0)
-        self.allow(_CALLS if trials.failed else min(trials.decided, _TIDYING_CALLS), _SECONDS)
+        self.allow(_CALLS if trials.failed else min(trials.decided, _TIDYING_CALLS), math.inf)
         while_large = _SECONDS_WHILE_LARGE if trials.failed else _TIDYING_SECONDS_WHILE_LARGE
         self._deadline_while_large = time.monotonic() + while_large
 
@@ -103,14 +105,14 @@ class _Test:
     def fails(self, draft: Draft) -> bool:
         trials, is_large = self._trials, len(self.simplest.instance) > SMALL_JOBS
         deadline = self._deadline_while_large if is_large else self._deadline
-        if self._calls <= 0 or time.monotonic() > deadline:
+        if self._calls <= 0 or time.monotonic() > min(deadline, trials.deadlines.own_work):
             raise _Spent
         self._calls -= 1
         numbers = tuple(draft.choices.values()), tuple(draft[cell] for cell in draft.cells())
         if numbers in self._tried:
             return False
         self._tried.add(numbers)
-        instance = trials.domain.built(draft, self._rng)
+        instance = trials.in_time(partial(trials.domain.built, draft, self._rng))
         # Moving it into the domain may have undone what made it simpler.
         simpler = complexity(draft)
         if instance is None or (self.to_beat is not None and simpler >= self.to_beat):
@@ -135,6 +137,8 @@ class _Test:
 
     def _is_as_bad(self, run: Witness) -> bool:
         trials = self._trials
+        if run.not_shown and not self.simplest.not_shown:
+            return False
         if self._keep_loss and trials.loss(self._first) is not None:
             is_decided = run.proven or run.exceeds(trials.ratio)
             return is_decided and not trials.is_worse(self._first, run)

@@ -6,24 +6,27 @@ from enum import StrEnum
 from itertools import islice
 from typing import Protocol
 
+from detsched.checking.budget import Deadlines
 from detsched.checking.orders import shaped_orders, tie_orders
 from detsched.contestants import Runner
 from detsched.descriptions.in_formulas import InFormulas
 from detsched.problems import Instance, Refusal
 from detsched.problems.custom.assumptions import Rows
 from detsched.problems.custom.rule import Rank
-from detsched.problems.formulas import Formula
+from detsched.problems.formulas import Formula, cut_off_at
 from detsched.problems.numbers import fraction
 from detsched.witness import Reason, Witness
 
 _MOST_SHAPED_ORDERS = 3000
 """Only many ties give more. A trial that has met no optimum by then decides nothing."""
+_SECONDS_TO_EVALUATE, _JOBS_A_SECOND = 2, 100
+"""Far more than an answer takes, unless the formulas make very long numbers."""
 
 
 class Subject(Protocol):
-    """Either method may raise `OutsideProblem`."""
+    """Either method may raise `OutsideProblem` or `OutOfTime`."""
 
-    def run(self, instance: Instance, timeout: float | None = None) -> Witness:
+    def run(self, instance: Instance, deadlines: Deadlines, timeout: float | None) -> Witness:
         """Its answer, or `Reason.REFUSED` if the claim says nothing of the instance."""
 
     def against(self, run: Witness) -> Witness:
@@ -34,8 +37,16 @@ class AlgorithmSubject:
     def __init__(self, runner: Runner) -> None:
         self._runner = runner
 
-    def run(self, instance: Instance, timeout: float | None = None) -> Witness:
-        return self._runner.run(instance, timeout and min(timeout, self._runner.timeout))
+    def run(self, instance: Instance, deadlines: Deadlines, timeout: float | None) -> Witness:
+        """Without a `timeout`, a call that runs past the algorithm's own is made again.
+
+        One stall proves nothing: the machine may have been busy, asleep, or stopped by Ctrl-Z.
+        """
+        runner = self._runner
+        runner.deadline = deadlines.calls
+        runner.seconds_to_evaluate = _SECONDS_TO_EVALUATE + len(instance) / _JOBS_A_SECOND
+        run = runner.run(instance, timeout and min(timeout, runner.timeout))
+        return runner.run(instance) if run.reason == Reason.TIMEOUT and timeout is None else run
 
     def against(self, run: Witness) -> Witness:
         return run
@@ -49,7 +60,11 @@ class RuleSubject:
         self.takes_ties = True
         """If not, an instance on which different jobs have equal keys is refused."""
 
-    def run(self, instance: Instance, timeout: float | None = None) -> Witness:
+    def run(self, instance: Instance, deadlines: Deadlines, timeout: float | None) -> Witness:
+        with cut_off_at(deadlines.of_a_trial()):
+            return self._worst_order(instance)
+
+    def _worst_order(self, instance: Instance) -> Witness:
         try:
             orders = self.orders(instance)
         except Refusal as refusal:
@@ -85,10 +100,11 @@ class ShapeSubject:
         self._ranks: list[Rank] = []
         self._rows: Rows = ()
 
-    def run(self, instance: Instance, timeout: float | None = None) -> Witness:
+    def run(self, instance: Instance, deadlines: Deadlines, timeout: float | None) -> Witness:
         """The orders are tried only once the optimum is known, as most can then be spared."""
         try:
-            self._ranks = self._formulas.ranks(instance, self._keys, beyond_doubt=True)
+            with cut_off_at(deadlines.of_a_trial()):
+                self._ranks = self._formulas.ranks(instance, self._keys, beyond_doubt=True)
         except Refusal as refusal:
             return Witness(instance, Reason.REFUSED, message=str(refusal))
         self._rows = self._formulas.rows(instance)

@@ -1,18 +1,40 @@
 """Hold a subject against the optimum on one instance after another, and keep the worst."""
 
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
+from enum import StrEnum
 from fractions import Fraction
+from functools import partial
+from typing import TypeVar
 
 from detsched.checking import oracle
+from detsched.checking.budget import Deadlines
 from detsched.checking.domain import Domain
 from detsched.checking.subjects import Subject
 from detsched.problems import Instance, OutsideProblem, Refusal
+from detsched.problems.formulas import OutOfTime, cut_off_at
 from detsched.witness import SMALL_JOBS, Outcome, Reason, Witness
 
+_Answer = TypeVar("_Answer")
 _NO_ANSWER = (Reason.TIMEOUT, Reason.EXCEPTION)
 _SECONDS_TO_PROVE_A_WITNESS = 2
 """For a large one, which stands without that proof."""
+
+
+class PassedOver(StrEnum):
+    """Why an instance that meets the assumptions gave no decided trial."""
+
+    OUTSIDE = "a schedule has a negative duration, or a value that is undefined or too large"
+    REFUSED = "a key is undefined or too close to another to compare, or the method refuses"
+    NO_OPTIMUM = "no method finds its optimum"
+    NOT_POSITIVE = "a ratio above 1 is tested only where the optimum is positive"
+    ROUNDING = "the claim fails by no more than rounding could explain"
+    OUT_OF_TIME = "the trial was cut short to keep the time limit"
+
+
+_NO_CLAIM = {Reason.REFUSED: PassedOver.REFUSED, Reason.OUTSIDE_PROBLEM: PassedOver.OUTSIDE}
 
 
 class Trials:
@@ -27,8 +49,10 @@ class Trials:
         self._worst: Witness | None = None
         self.failed = False
         """Whether `worst` refutes the claim."""
-        self.passed_over: Counter[str] = Counter()
-        """Why instances of the domain gave no decided trial."""
+        self.passed_over: Counter[PassedOver] = Counter()
+        self.deadlines = Deadlines()
+        self.is_proved = False
+        """If so, a failure on an instance that may be outside the problem shows that it is."""
 
     @property
     def worst(self) -> Witness | None:
@@ -57,46 +81,71 @@ class Trials:
         loss, others_loss = self.loss(run), self.loss(other)
         return others_loss is not None and (loss is None or loss > others_loss)
 
+    def covers(self, instance: Instance) -> bool:
+        return bool(self.in_time(partial(self.domain.covers, instance)))
+
+    def in_time(self, work: Callable[[], _Answer]) -> _Answer | None:
+        """What some work on one trial gives, or None if it takes too long."""
+        try:
+            with cut_off_at(self.deadlines.of_a_trial()):
+                return work()
+        except OutOfTime:
+            self.passed_over[PassedOver.OUT_OF_TIME] += 1
+            return None
+
     def answer(self, instance: Instance | None, timeout: float | None = None) -> Witness | None:
         """The subject's answer, or None if the claim says nothing of the instance."""
         if instance is None:
             return None
         try:
-            if not self.domain.covers(instance):
+            if not self.covers(instance):
                 return None
-            run = self.subject.run(instance, timeout)
+            run = self.subject.run(instance, self.deadlines, timeout)
         except OutsideProblem:
-            run = Witness(instance, Reason.OUTSIDE_PROBLEM)
-        if run.reason in (Reason.REFUSED, Reason.OUTSIDE_PROBLEM):
-            self._pass_over(run.reason)
-            return None
-        return run
+            return self._undecided(PassedOver.OUTSIDE)
+        except OutOfTime:
+            return self._undecided(PassedOver.OUT_OF_TIME)
+        why = _NO_CLAIM.get(run.reason)
+        return self._undecided(why) if why else run
 
     def judged(self, run: Witness | None, seconds: float = oracle.SECONDS) -> Witness | None:
         """The answer beside the optimum, which may take `seconds`. None as for `answer`."""
         if run is None:
             return None
         try:
-            run = self.subject.against(oracle.with_optimum(run, seconds))
-            if run.reason == Reason.REFUSED:
-                return None
-            if self.domain.description.surely_valid and run.exceeds(self.ratio):
-                oracle.require_valid(self.domain.description, run.instance)
+            return self._judged(run, seconds)
         except OutsideProblem:
-            self._pass_over(Reason.OUTSIDE_PROBLEM)
-            return None
+            return self._undecided(PassedOver.OUTSIDE)
         except Refusal:
-            self.passed_over["no method finds its optimum"] += 1
-            return None
+            return self._undecided(PassedOver.NO_OPTIMUM)
+        except OutOfTime:
+            return self._undecided(PassedOver.OUT_OF_TIME)
+
+    def _judged(self, run: Witness, seconds: float) -> Witness | None:
+        description = self.domain.description
+        is_quick = len(run.instance) <= description.quick_optimum_jobs
+        deadline = self.deadlines.of_a_trial(0 if is_quick else seconds)
+        if run.reason != Reason.RATIO:
+            deadline = self.deadlines.of_a_failure(seconds)
+        with cut_off_at(deadline):
+            run = self.subject.against(oracle.with_optimum(run, seconds))
+        if run.reason == Reason.REFUSED:
+            return self._undecided(PassedOver.REFUSED)
+        with cut_off_at(self.deadlines.of_a_failure(oracle.SECONDS)):
+            if run.is_left_open(self.ratio):
+                return self._undecided(PassedOver.ROUNDING)
+            if description.surely_valid and run.exceeds(self.ratio):
+                run = oracle.with_validity(description, run)
+        if run.not_shown and self.is_proved:
+            return self._undecided(PassedOver.OUTSIDE)
         if run.tests(self.ratio, self._ratio_at_zero):
             return run
-        self.passed_over["a ratio above 1 is tested only where the optimum is positive"] += 1
-        return None
+        return self._undecided(PassedOver.NOT_POSITIVE)
 
-    def _pass_over(self, reason: Reason) -> None:
-        outside = "a schedule has a negative or undefined duration or cost"
-        refused = "a key is undefined, or the method refuses"
-        self.passed_over[refused if reason == Reason.REFUSED else outside] += 1
+    def _undecided(self, why: PassedOver) -> Witness | None:
+        """Count the instance, and give None in place of its run."""
+        self.passed_over[why] += 1
+        return None
 
     def count(self, run: Witness | None) -> bool:
         """Record a run if it is decided. Any better schedule refutes, but only a bound supports."""
@@ -123,13 +172,14 @@ class Trials:
         is_large = len(run.instance) > SMALL_JOBS
         seconds = _SECONDS_TO_PROVE_A_WITNESS if is_large else oracle.SECONDS
         try:
-            if not run.proven:
-                with suppress(Refusal):
-                    again = oracle.with_optimum(run, seconds)
-                    run = again if again.proven else run
-            run = oracle.confirmed(run, seconds)
+            with suppress(OutOfTime), cut_off_at(self.deadlines.own_work):
+                if not run.proven:
+                    with suppress(Refusal):
+                        again = oracle.with_optimum(run, seconds)
+                        run = replace(again, not_shown=run.not_shown) if again.proven else run
+                run = oracle.confirmed(run, seconds)
         except OutsideProblem:
-            run = None
+            run = self._undecided(PassedOver.OUTSIDE)
         if run is None or not run.tests(self.ratio, self._ratio_at_zero):
             self.worst, self.decided, self.largest = None, 0, 0
         else:

@@ -43,7 +43,12 @@ def check(
         typer.Option(metavar="CASE|FORMULA", help="A named case or a condition. May be repeated."),
     ] = None,
     max_jobs: Annotated[int, typer.Option(metavar="N", help="The most jobs in a trial.")] = 100,
-    time_limit: Annotated[float, typer.Option(metavar="S", help="Seconds to search.")] = 60,
+    time_limit: Annotated[
+        float,
+        typer.Option(
+            metavar="S", help="Seconds to search. Shrinking a witness takes up to 30 seconds more."
+        ),
+    ] = 60,
     trials: Annotated[int | None, typer.Option(metavar="N", help="Stop after so many.")] = None,
     call_timeout: Annotated[float, typer.Option(metavar="S", help="Seconds for one call.")] = 5,
     seed: flags.Seed = 0,
@@ -141,14 +146,14 @@ def _print(result: "CheckResult") -> None:
     say(f"claim: {visible(result.subject)} is {claim}")
     sizes = f" of up to {result.largest:,} jobs" if result.largest > 1 else ""
     if result.proof:
-        say("proved for every number of jobs\n")
+        say("\n".join(["proved for every number of jobs", *result.remarks(), ""]))
         say("\n".join([result.proof.claim, *result.proof.lines()]))
         if result.trials:
             say(f"\nA search of {result.trials:,} trials{sizes} agrees.")
         return
     trials = "1 trial" if result.trials == 1 else f"{result.trials:,} trials"
     say(f"{result.verdict} after {trials}{sizes}")
-    for note in _notes(result):
+    for note in (*result.remarks(), *_notes(result)):
         say(note)
     _print_worst(result)
 
@@ -159,6 +164,8 @@ def _notes(result: "CheckResult") -> Iterator[str]:
     yield from filter(None, (result.fault, result.reason))
     if result.verdict == Outcome.HOLDS:
         yield "This is evidence, and no proof."
+        for why, count in result.passed_over.items():
+            yield f"Passed over: {count:,} more, on which {why}."
     if result.attempt and result.verdict != Outcome.INCONCLUSIVE:
         subject = "" if result.ratio == 1 else " that the rule is even optimal"
         yield f"No proof{subject}: {result.attempt.reason}"

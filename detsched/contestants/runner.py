@@ -1,5 +1,6 @@
 """The caller's side: start the process, keep the time, and survive whatever it does."""
 
+import math
 import pickle
 import time
 from dataclasses import replace
@@ -11,6 +12,7 @@ from detsched.contestants.hosting import Call, Load, call, inherit, load, quick_
 from detsched.contestants.messages import Evaluated, Loaded, Reply, Returned, Started, Unusable
 from detsched.contestants.parcel import Parcel
 from detsched.problems import InputError, Instance
+from detsched.problems.formulas import OutOfTime
 from detsched.processes import Worker, WorkerDied
 from detsched.processes.forking import can_fork
 from detsched.witness import Algorithm, Reason, Witness
@@ -36,6 +38,10 @@ class Runner:
         self.contestant = contestant
         """Once a file has been loaded, this also holds the modules that it imports."""
         self.timeout = timeout
+        self.deadline = math.inf
+        """On the clock of `time.monotonic`. A call that reaches it raises `OutOfTime`."""
+        self.seconds_to_evaluate = math.inf
+        """So does one whose answer takes longer to evaluate. Neither is the algorithm's fault."""
         self.printed: tuple[Instance, str] | None = None
         self.seconds = 0.0
         """What the last call took."""
@@ -90,7 +96,7 @@ class Runner:
         self._worker = worker
         worker.submit(load, Load(replace(self.contestant, function=None), parcel, self._one_shot))
         try:
-            loaded = _expect(Loaded, worker, max(_SECONDS_TO_LOAD, self.timeout))
+            loaded = self._expect(Loaded, worker, max(_SECONDS_TO_LOAD, self.timeout))
         except TimeoutError:
             worker.kill()
             raise _CannotRun("importing it does not finish") from None
@@ -107,15 +113,16 @@ class Runner:
         try:
             if worker is self._warm and _is_light(instance):
                 worker.submit_small(quick_call, (pickle.dumps(instance), timeout))
-                run = _expect(Evaluated, worker, timeout + grace + _SECONDS_AROUND_A_CALL)
+                run = self._expect(Evaluated, worker, timeout + grace + _SECONDS_AROUND_A_CALL)
             else:
                 worker.submit(call, Call(instance, timeout))
-                _expect(Started, worker, _SECONDS_TO_LOAD + timeout)
+                self._expect(Started, worker, _SECONDS_TO_LOAD + timeout)
                 began = time.monotonic()
-                _expect(Returned, worker, timeout + grace)
+                self._expect(Returned, worker, timeout + grace)
                 # Evaluating is our own work. This long wait only catches a process that is stuck.
                 patience = _SECONDS_TO_LOAD + 10 * timeout + len(instance) / 100
-                run = _expect(Evaluated, worker, patience)
+                evaluated_by = time.monotonic() + self.seconds_to_evaluate
+                run = self._expect(Evaluated, worker, patience, evaluated_by)
         except TimeoutError:
             self.close()
             self.seconds = time.monotonic() - began
@@ -136,6 +143,23 @@ class Runner:
             self.printed = instance, run.printed
         return Witness(instance, run.reason, run.schedule, run.objective, message=run.message)
 
+    def _expect(
+        self, kind: type[Expected], worker: Worker[Reply], timeout: float, by: float = math.inf
+    ) -> Expected:
+        left = min(self.deadline, by) - time.monotonic()
+        try:
+            reply = worker.receive(min(timeout, left))
+        except TimeoutError:
+            if timeout <= left:
+                raise
+            worker.kill()
+            raise OutOfTime from None
+        if isinstance(reply, Unusable):
+            worker.kill()
+            raise _CannotRun(reply.message)
+        assert isinstance(reply, kind), "the worker's replies come in a fixed order"
+        return reply
+
 
 def _is_light(instance: Instance) -> bool:
     """Whether the algorithm's clock need not be kept apart from the sending and the evaluating.
@@ -143,7 +167,7 @@ def _is_light(instance: Instance) -> bool:
     Each message costs about as much as a small trial does, and so does copying a user's classes.
     """
     is_ours = type(instance).__module__.startswith("detsched.") and instance.meta is None
-    return is_ours and len(instance) <= _LIGHT_JOBS
+    return is_ours and len(instance) <= _LIGHT_JOBS and instance.has_quick_steps
 
 
 def _packed(function: Algorithm) -> Parcel:
@@ -151,12 +175,3 @@ def _packed(function: Algorithm) -> Parcel:
         return Parcel.of(function)
     except Exception as error:
         raise _CannotRun(f"it cannot be pickled: {type(error).__name__}: {error}") from None
-
-
-def _expect(kind: type[Expected], worker: Worker[Reply], timeout: float) -> Expected:
-    reply = worker.receive(timeout)
-    if isinstance(reply, Unusable):
-        worker.kill()
-        raise _CannotRun(reply.message)
-    assert isinstance(reply, kind), "the worker's replies come in a fixed order"
-    return reply

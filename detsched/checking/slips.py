@@ -1,0 +1,217 @@
+"""Warnings that a claim's formulas may not say what the user meant.
+
+Any new name is a column. So `a + bt` is a valid duration, in which no job deteriorates, and a rule
+is then proved for the wrong problem. A warning never changes a verdict.
+
+>>> print(*slips(Statement.parse({"duration": "a + b*t", "objective": "sum(wC)"})), sep="\\n")
+'wC' is read as a column. Did you mean w*C?
+The objective does not use the completion time C, so every order costs the same.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+from detsched.checking.reading import place_variables
+from detsched.problems.custom.repair import conjuncts
+from detsched.problems.custom.statement import Statement
+from detsched.problems.custom.unused import unused_parameter_notes
+from detsched.problems.errors import InputError, quoted
+from detsched.problems.formulas import (
+    COMPARISONS,
+    Formula,
+    Name,
+    Node,
+    Number,
+    Operation,
+    Operator,
+    aggregates,
+    substitute,
+    to_text,
+    variables,
+    walk,
+)
+from detsched.problems.numbers import input_text
+
+
+class _Variable(NamedTuple):
+    name: str
+    meaning: str
+    aliases: tuple[str, ...]
+    """What papers and people call it, in small letters."""
+
+
+_START = _Variable("t", "start", ("s", "st", "start", "starttime", "time", "clock", "tau", "τ"))
+_POSITION = _Variable("k", "position", ("pos", "position", "index"))
+_WAITED = _Variable("waited", "time since its run began", ("wait", "waiting", "waittime"))
+_COMPLETION = _Variable("C", "completion time", ("completion", "completiontime", "end", "finish"))
+_POSITIONS_IN_POWERS = ("r", "i", "j")
+"""Learning effects are written p·r^a or p·α^(r − 1). Outside a power, r is a rate or a release."""
+
+_JOB_INDEX = re.compile(r"(?<=.)(_?[ij]|[ᵢⱼ])$")
+_COEFFICIENT = re.compile(r"(\w|alpha|beta|gamma|delta|lambda|mu|theta)(\d|_?[ij])?_?")
+_WHOSE = re.compile(r"\b[ij][.]")
+_ONE_SIDED = frozenset({Operator.LESS_EQUAL, Operator.GREATER_EQUAL})
+
+
+def slips(statement: Statement) -> list[str]:
+    """A sentence for each thing in the statement that looks like a slip."""
+    definition, used = statement.definition, _names(_formulas(statement))
+    found = [*_misread_columns(statement), *_unrelated_columns(statement)]
+    if len(definition.duration.names) > 1 and not place_variables(definition.duration):
+        found.append(
+            "The duration is the same wherever the job runs, since it has only columns and "
+            "parameters. A job's start is t, and its position is k."
+        )
+    if not has_completion_time(statement):
+        found.append(
+            "The objective does not use the completion time C, so every order costs the same."
+        )
+    found += _bounds_below_zero(statement)
+    return found + unused_parameter_notes(statement.parameters, used)
+
+
+def has_completion_time(statement: Statement) -> bool:
+    return _COMPLETION.name in statement.definition.objective.cost.names
+
+
+def refuse_contradicted_signs(statement: Statement) -> None:
+    """A range may start at 0, as a rate's often does. The claim then leaves out that one value."""
+    for name, (low, high) in statement.ranges.items():
+        if name in _positive_names(statement) and (low < 0 or high == 0):
+            raise InputError(
+                f"the range of {name} is {input_text(low)}..{input_text(high)}, but `check` takes "
+                f"{name} to be positive. Give --signed {name}, and to keep the claim to that "
+                f'range, --assume "{input_text(low)} <= {name} <= {input_text(high)}"'
+            )
+
+
+def one_sided_assumptions(assumptions: Sequence[Formula]) -> Iterator[str]:
+    """`i.a <= j.a` is meant as "numbered by rising a", but it binds j and i as it does i and j."""
+    for part in (part for each in assumptions for part in conjuncts(each.tree)):
+        if isinstance(part, Operation) and part.operator in _ONE_SIDED:
+            left, right = part.operands
+            jobs = sorted("".join(set(_WHOSE.findall(to_text(side)))) for side in (left, right))
+            if jobs == ["i.", "j."] and _of_any_job(left) == _of_any_job(right):
+                yield (
+                    f"The assumption {to_text(part)} holds for every two jobs in both orders, so "
+                    f"it makes all jobs equal in {_of_any_job(left)}."
+                )
+
+
+def _of_any_job(tree: Node) -> str:
+    return _WHOSE.sub("", to_text(tree))
+
+
+def _formulas(statement: Statement) -> list[Formula]:
+    defining = (formula for formula, _ in statement.definition.formulas())
+    return [*defining, *statement.assumptions, *statement.keys]
+
+
+def _names(formulas: Sequence[Formula]) -> set[str]:
+    """Without the `i.` and `j.` of assumptions."""
+    return {name.rpartition(".")[2] for formula in formulas for name in formula.names}
+
+
+def _positive_names(statement: Statement) -> list[str]:
+    varied = (*statement.columns, *statement.free_parameters)
+    return [name for name in varied if name not in statement.signed]
+
+
+def _misread_columns(statement: Statement) -> Iterator[str]:
+    for column in statement.columns:
+        # Whoever gives a name a range knows that it is a column.
+        if column not in statement.ranges and (meant := _meant_by(column, statement)):
+            yield f"{quoted(column)} is read as a column. Did you mean {meant}?"
+    for one, other in combinations(statement.names, 2):
+        if "_" in one + other and _JOB_INDEX.sub("", one) == _JOB_INDEX.sub("", other):
+            yield f"{quoted(one)} and {quoted(other)} are read as two different numbers."
+
+
+def _meant_by(column: str, statement: Statement) -> str | None:
+    duration, cost = statement.definition.duration, statement.definition.objective.cost
+    homes = [formula for formula in _formulas(statement) if column in _names([formula])]
+    in_sums = (
+        name for home in homes for sums in aggregates(home.tree) for name in variables(sums.term)
+    )
+    # A name that also stands where no variable may, as in a key, is meant as a column.
+    if column not in in_sums and len(homes) == 1:
+        in_home = {duration.field: (_START, _POSITION, _WAITED), cost.field: (_COMPLETION,)}
+        for variable in in_home.get(homes[0].field, ()):
+            if _stands_for(column, variable, homes[0]):
+                return f"{variable.name}, the job's {variable.meaning}"
+            if product := _with_variable(column, variable, homes[0], statement.names):
+                return product
+    if column == "e" and any(power.operands[0] == Name("e") for power in _powers(homes[0])):
+        return "exp(x) for e^x"
+    others = set(statement.names) - {column}
+    cuts = (at for at in range(1, len(column)) if {column[:at], column[at:]} <= others)
+    return next((f"{column[:at]}*{column[at:]}" for at in cuts), None)
+
+
+def _stands_for(column: str, variable: _Variable, formula: Formula) -> bool:
+    stem = _JOB_INDEX.sub("", column).removesuffix("max").removesuffix("_")
+    # A duration that is a single name, such as `time` or `t_j`, is a processing time.
+    if variable is not _COMPLETION and isinstance(formula.tree, Name):
+        return False
+    if stem == variable.name and not (column.endswith("max") and variable is not _COMPLETION):
+        return True
+    if variable.name in formula.names:
+        return False
+    if variable is _POSITION and column in _POSITIONS_IN_POWERS:
+        return any(column in variables(power) for power in _powers(formula))
+    return stem.lower().replace("_", "") in (variable.name.lower(), *variable.aliases)
+
+
+def _with_variable(
+    column: str, variable: _Variable, formula: Formula, known: Sequence[str]
+) -> str | None:
+    """The product that a name such as `bt` or `Cw` may have been meant as."""
+    before, after = column.removesuffix(variable.name), column.removeprefix(variable.name)
+    if before != column and (before in known or _COEFFICIENT.fullmatch(before)):
+        return f"{before.removesuffix('_')}*{variable.name}"
+    # Coefficients seldom come second, and `kg` or `tj` is mostly just a name.
+    is_likely = len(after) == 1 and after.isalpha() and after not in "ij"
+    is_likely &= variable is not _POSITION and variable.name not in formula.names
+    return f"{variable.name}*{after}" if after != column and (after in known or is_likely) else None
+
+
+def _powers(formula: Formula) -> list[Operation]:
+    operations = (node for node in walk(formula.tree) if isinstance(node, Operation))
+    return [node for node in operations if node.operator is Operator.POWER]
+
+
+def _unrelated_columns(statement: Statement) -> Iterator[str]:
+    """Those that only a key or an assumption has, as `w` beside the objective's `weight`."""
+    defining = [name for name in statement.names if name in statement.definition.names]
+    tied = _names([each for each in statement.assumptions if _names([each]) & set(defining)])
+    for column in (name for name in statement.columns if name not in defining):
+        alike = [name for name in defining if _are_alike(name, column)]
+        if alike or not (column in tied and column in _names(statement.keys)):
+            hint = f" Did you mean {quoted(alike[0])}?" if alike else ""
+            yield (
+                f"{quoted(column)} is read as a column, but no duration or cost depends on it."
+                + hint
+            )
+
+
+def _are_alike(one: str, other: str) -> bool:
+    return one.lower().startswith(other.lower()) or other.lower().startswith(one.lower())
+
+
+def _bounds_below_zero(statement: Statement) -> Iterator[str]:
+    """`B > -1` suggests that the claim is meant to cover negative values too."""
+    nodes = (node for each in statement.assumptions for node in walk(substitute(each.tree, {})))
+    names = {
+        side.name.rpartition(".")[2]: None
+        for node in nodes
+        if isinstance(node, Operation) and node.operator in COMPARISONS
+        for side, bound in (node.operands, node.operands[::-1])
+        if isinstance(side, Name) and isinstance(bound, Number) and bound.value < 0
+    }
+    for name in filter(_positive_names(statement).__contains__, names):
+        yield (
+            f"An assumption compares {name} with a negative number, but {name} is taken to be "
+            f"positive. To cover the other values, give --signed {name}."
+        )
