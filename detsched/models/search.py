@@ -20,6 +20,7 @@ from detsched.models.events import (
 )
 from detsched.problems import InputError, Instance, Runs
 from detsched.problems.evaluation import check_schedule
+from detsched.problems.formulas.deadline import check_deadline
 from detsched.problems.numbers import short_text
 
 Problem = TypeVar("Problem", bound=Instance, covariant=True)
@@ -157,6 +158,7 @@ class Search(Generic[Problem]):
     def check_time(self) -> None:
         if self.remaining <= 0:
             raise TimeUp
+        check_deadline()
 
     @contextmanager
     def share_of_time(self, share: float) -> Iterator[None]:

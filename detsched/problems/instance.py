@@ -124,7 +124,7 @@ class Instance(ABC):
 
     @property
     def is_rounded(self) -> bool:
-        """Whether the objective is defined on irrational values that are rounded."""
+        """Whether the objective is defined on rounded values."""
         return False
 
     def real_bounds(self, runs: Runs) -> tuple[mpq | float, mpq | float]:

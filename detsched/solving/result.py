@@ -87,7 +87,7 @@ class Result:
 
     @property
     def rounded(self) -> bool:
-        """Whether the objective is defined on irrational values that are rounded."""
+        """Whether the objective is defined on rounded values: irrational or very long ones."""
         return self.instance.is_rounded
 
     @property

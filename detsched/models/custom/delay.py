@@ -54,7 +54,9 @@ class DelayPrices:
             self._costs = [self._of_pieces([cost], added=0) for cost in pieces.costs]
 
     def _growth(self, pieces: JobPieces, job: int) -> _Slopes:
-        if pieces.durations is not None and pieces.variable == "t":
+        if self._timer.rounding.clock:
+            growth = _Slopes([], [self._rounded_growth()])
+        elif pieces.durations is not None and pieces.variable == "t":
             growth = self._of_pieces(pieces.durations[job], added=1)
         else:
             growth = _Slopes([], [self._growth_by_form()])
@@ -66,6 +68,15 @@ class DelayPrices:
         absorbing = [(min(low, 0.0), high) for low, high in growth.spans[: at + 1]]
         corners = [*growth.corners[:at], release, *growth.corners[at:]]
         return _Slopes(corners, absorbing + growth.spans[at:])
+
+    def _rounded_growth(self) -> Span:
+        """Rounding keeps two clocks in order, but may close or widen the gap between them.
+
+        It also moves the waits in batches that begin at different times, in either direction.
+        """
+        if self._steps.follows_wait and self._timer.layout is Layout.BATCHES:
+            return ANY_PRICE
+        return _NOT_NEGATIVE if self._growth_by_form()[0] >= 0 else ANY_PRICE
 
     def _growth_by_form(self) -> Span:
         timer, conditions = self._timer, self._conditions

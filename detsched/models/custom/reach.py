@@ -9,13 +9,18 @@ from collections.abc import Sequence
 
 from gmpy2 import mpq
 
+from detsched.problems.custom.rounding import DRIFT
 from detsched.problems.custom.timer import Timer
 from detsched.problems.formulas import Box, Gather, Interval, Node, enclose, variables
+from detsched.problems.formulas.enclosing import has_steps
 from detsched.problems.formulas.intervals import End, finite, is_infinite
 from detsched.problems.layout import Layout
 
 # Up to this many jobs the latest clock is followed job by job, in some hundredths of a second.
 _FOLLOWED_JOBS = 100
+# A formula with `floor` or `ceil` is slow to enclose. Past so many jobs, one enclosure serves until
+# the clock has gone on by this share of the time so far.
+_STEPPED_JOBS, _STRIDE = 12, mpq(1, 4)
 # Each round of tightening gains less than the one before.
 _TIGHTENINGS = 2
 # Limits only have to be safe, so they are rounded up to this length, and given up past the other.
@@ -44,7 +49,10 @@ class Reach:
             # An aggregate that a box leaves out may be undefined.
             if len(defined) == len(terms):
                 gather = _products if aggregate.gather is Gather.PROD_BEFORE else _sums
-                self._timeless[aggregate.name] = gather(defined)
+                reached = gather(defined)
+                if timer.rounding.running:
+                    reached = _with_drift(reached)
+                self._timeless[aggregate.name] = reached
 
     def box(self, latest_start: End) -> Box:
         longest_wait = _total([latest_start, -self.earliest])
@@ -58,23 +66,56 @@ class Reach:
         all_released = max([self.earliest, *(timer.releases or ())])
         setup = timer.setup if timer.layout is Layout.BATCHES else _ZERO
 
-        def longest(tree: Node, latest_start: End) -> End:
+        def longest(tree: Node, latest_start: End, numbers: Box = columns) -> End:
             return _rounded_up(
-                max(_ZERO, enclose(tree, {**self.box(latest_start), **columns}).high)
+                max(_ZERO, enclose(tree, {**self.box(latest_start), **numbers}).high)
             )
+
+        def longest_of(job: int, latest_start: End) -> End:
+            if not is_stepped:
+                return longest(timer.job_duration(job), latest_start)
+            # The shared tree's steps are then split once for all the jobs.
+            own = {name: Interval(x, x) for name, x in timer.rows[job].items() if name in columns}
+            return longest(timer.duration_tree, latest_start, own)
 
         start: End = all_released
         if jobs > _FOLLOWED_JOBS:
             each = longest(timer.duration_tree, math.inf)
-            start = _total([all_released, *[setup, each] * (jobs - 1)])
-            return start, _total([start, each])
+            start = self._clock([all_released, *[setup, each] * (jobs - 1)])
+            return start, self._clock([start, each])
+        is_stepped = jobs > _STEPPED_JOBS and has_steps(timer.duration_tree)
+        horizon: End = -math.inf
         for _ in range(jobs - 1):
-            start = _total([start, setup, longest(timer.duration_tree, start)])
+            if start > horizon:
+                horizon = self._ahead_of(start) if is_stepped else start
+                each = longest(timer.duration_tree, horizon)
+            start = self._clock([start, setup, each])
         for _ in range(_TIGHTENINGS):
-            lengths = sorted(longest(timer.job_duration(job), start) for job in range(jobs))
-            start = min(start, _total([all_released, setup * (jobs - 1), *lengths[1:]]))
-        all_lengths = _total([all_released, setup * (jobs - 1), *lengths])
-        return start, min(all_lengths, _total([start, lengths[-1]]))
+            lengths = sorted(longest_of(job, start) for job in range(jobs))
+            start = min(start, self._clock([all_released, setup * (jobs - 1), *lengths[1:]]))
+        all_lengths = self._clock([all_released, setup * (jobs - 1), *lengths])
+        return start, min(all_lengths, self._clock([start, lengths[-1]]))
+
+    def _ahead_of(self, start: End) -> End:
+        if is_infinite(start):
+            return start
+        return finite(start) + (finite(start) - self.earliest) * _STRIDE
+
+    def _clock(self, limits: Sequence[End]) -> End:
+        """A limit on a clock that is the sum of so much, and of what rounding adds on the way."""
+        total = _total(limits)
+        if not self._timer.rounding.clock:
+            return total
+        return _with_drift(Interval(self.earliest, total)).high
+
+
+def _with_drift(values: Interval) -> Interval:
+    """Holds the same values if each step to them is rounded up, also before a change of sign."""
+    if is_infinite(values.low) or is_infinite(values.high):
+        return Interval(values.low)
+    low, high = finite(values.low), finite(values.high)
+    drift = DRIFT * max(abs(low), abs(high))
+    return Interval(low - drift if low < 0 else low, _total([high, drift]))
 
 
 def _total(limits: Sequence[End]) -> End:

@@ -7,7 +7,6 @@ from gmpy2 import mpq, mpz
 
 from detsched.problems import Runs
 from detsched.problems.custom.timer import RunState, Timer
-from detsched.problems.formulas import extended
 
 Amount: TypeAlias = mpq | mpz | int
 """A time or a cost, in the unit of the steps that made it."""
@@ -59,7 +58,7 @@ class Steps:
     def next_context(self, context: Context, job: int) -> Context:
         placed, running = context
         if running:
-            running = tuple(map(extended, self._timer.running, running, self._timer.terms(job)))
+            running = self._timer.running_after(running, job)
         return placed + (placed < self._most_counted), running
 
     def extended(self, states: list[State], context: Context, job: int) -> list[State]:

@@ -79,7 +79,9 @@ def _batches_side_by_side(instance: Custom) -> Custom | None:
     if instance.layout is Layout.BATCHES and is_makespan and is_timeless:
         # A start that was rounded can be too long to be given as input.
         with suppress(InputError):
-            return instance.replace(setup=None, start=timer.start + timer.setup, machines=2)
+            apart = instance.replace(setup=None, start=timer.start + timer.setup, machines=2)
+            # What rounding adds to a batch does depend on when it begins.
+            return None if instance.has_rounded_clock or apart.has_rounded_clock else apart
     return None
 
 

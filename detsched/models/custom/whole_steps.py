@@ -34,7 +34,7 @@ class _Lookup(NamedTuple):
 def quickest_steps(timer: Timer, pieces: JobPieces) -> Steps:
     follows_wait = pieces.variable == "waited"
     durations, costs = pieces.durations, pieces.costs
-    if durations is not None and costs is not None:
+    if durations is not None and costs is not None and not timer.rounding.clock:
         scale = _scale(timer, durations, costs)
         if scale.bit_length() <= _LONGEST_SCALE_BITS:
             return WholeSteps(timer, follows_wait, scale, durations, costs)

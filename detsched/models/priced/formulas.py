@@ -1,7 +1,7 @@
 """An instance's duration and cost as trees that serve all its jobs at once."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from gmpy2 import mpq
 
@@ -13,6 +13,7 @@ from detsched.models.priced.whole_numbers import (
     in_units,
     unit_of,
 )
+from detsched.problems.custom.rounding import DRIFT, Rounding
 from detsched.problems.custom.timer import Timer
 from detsched.problems.formulas import (
     Name,
@@ -51,6 +52,9 @@ class Formulas:
     """Whether times count in a unit that makes every term of `duration` whole."""
     has_whole_costs: bool = False
     """Whether every term of `cost` is whole too."""
+    rounding: Rounding = field(default_factory=Rounding)
+    start_drift: mpq = _ZERO
+    """More than rounding adds to a clock on account of the start, which is left out of it."""
 
 
 def stated(timer: Timer, conditions: Conditions) -> Formulas:
@@ -72,6 +76,8 @@ def stated(timer: Timer, conditions: Conditions) -> Formulas:
         columns,
         releases if releases and any(releases) else None,
         latest - timer.start if isinstance(latest, mpq) else None,
+        rounding=timer.rounding,
+        start_drift=abs(timer.start) * DRIFT if timer.rounding.clock else _ZERO,
     )
 
 
@@ -98,7 +104,7 @@ def _with_own_columns(node: Node, timer: Timer, columns: dict[str, list[mpq]]) -
 
 def with_cost_unit(formulas: Formulas) -> Formulas:
     """Costs can have a unit where clocks have none, as the number of tardy jobs does."""
-    unit = _cost_unit(formulas, _column_units(formulas))
+    unit = None if formulas.rounding.costs else _cost_unit(formulas, _column_units(formulas))
     return (
         replace(formulas, cost=_times(1 / unit, formulas.cost), cost_unit=unit)
         if unit
@@ -108,6 +114,8 @@ def with_cost_unit(formulas: Formulas) -> Formulas:
 
 def with_whole_clocks(formulas: Formulas, count_costs: bool) -> Formulas | None:
     """The same in a unit of time of which every clock is a multiple, if there is one."""
+    if formulas.rounding.clock:
+        return None
     units = _column_units(formulas) | {"k": _ONE}
     at_start = unit_of(formulas.duration, units | {"t": _ZERO})
     if at_start is None or not can_be_counted(formulas.duration):

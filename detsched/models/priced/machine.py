@@ -42,6 +42,7 @@ class Machine:
         self.every_job = np.arange(jobs)
         self._columns = {name: around(values) for name, values in formulas.columns.items()}
         self._releases = None if formulas.releases is None else around(formulas.releases)
+        self._start_drift = Span(np.zeros(1), around([formulas.start_drift]).high)
         self._duration_columns = self._columns_of(formulas.duration)
         self._cost_columns = self._columns_of(formulas.cost)
         self.least_costs = np.full(jobs, -np.inf)
@@ -74,13 +75,17 @@ class Machine:
 
     def _durations(self, jobs: Integers, starts: Span, positions: Span) -> Span:
         names = _of_jobs(self._duration_columns, jobs) | {"t": starts, "k": positions}
-        return span_of(self.formulas.duration, names)
+        lengths = span_of(self.formulas.duration, names)
+        # Otherwise the margin of adding it to the clock covers the clock's own rounding.
+        return add(lengths, self._start_drift) if self.formulas.start_drift else lengths
 
     def costs(self, jobs: Integers, ends: Span) -> Span:
         if self.formulas.has_whole_costs:
             names = {name: column.low[jobs] for name, column in self._cost_columns.items()}
             return at(_for_each(jobs, array_value(self.formulas.cost, {**names, "C": ends.low})))
         low, high = span_of(self.formulas.cost, _of_jobs(self._cost_columns, jobs) | {"C": ends})
+        if self.formulas.rounding.costs:
+            high = widened(low, high).high
         low = np.minimum(np.fmax(low, self.least_costs[jobs]), LARGEST)
         high = np.fmin(high, np.inf)
         return self._narrowed(Span(_for_each(ends.low, low), _for_each(ends.low, high)))
@@ -162,6 +167,7 @@ def machine_for(timer: Timer, conditions: Conditions) -> Machine:
     formulas, jobs = stated(timer, conditions), len(timer.rows)
     is_straight = (
         formulas.releases is None
+        and not timer.rounding.clock
         and is_linear(formulas.duration, "t")
         and is_linear(formulas.cost, "C")
         and conditions.durations_never_fall

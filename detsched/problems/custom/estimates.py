@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from gmpy2 import mpfr
 
-from detsched.problems.custom.instance import Custom
 from detsched.problems.formulas import Gather, Node, compile_floats, to_float, variables
 from detsched.problems.layout import Layout, Runs
+
+if TYPE_CHECKING:
+    from detsched.problems.custom.instance import Custom
 
 State: TypeAlias = tuple[float, int, float, tuple[float, ...], float]
 """A machine's clock; its run's number of jobs, first start and running totals; its cost so far.
@@ -24,7 +26,7 @@ _DOUBLE_BITS = 53
 class Estimator:
     """A negative or undefined duration makes the cost NaN. Nothing raises."""
 
-    def __init__(self, instance: Custom) -> None:
+    def __init__(self, instance: "Custom") -> None:
         self.instance = instance
         self.timer = timer = instance.timer
         jobs = range(len(instance))

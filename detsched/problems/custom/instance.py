@@ -10,8 +10,10 @@ from gmpy2 import mpq
 from detsched.problems.columns import Labels, Meta, NumberLike, Numbers, Rows
 from detsched.problems.custom.definition import Definition, parameter_values
 from detsched.problems.custom.due_dates import due_column
+from detsched.problems.custom.growth import needed_rounding
 from detsched.problems.custom.job import CustomJob
-from detsched.problems.custom.quickness import has_short_steps
+from detsched.problems.custom.quickness import Lengths
+from detsched.problems.custom.rounding import Rounding
 from detsched.problems.custom.rounding_error import real_objective
 from detsched.problems.custom.timer import Timer
 from detsched.problems.custom.trace import Trace
@@ -71,6 +73,7 @@ class Custom(Instance):
     jobs: tuple[CustomJob, ...]
     _parameters: dict[str, mpq]
     _columns: dict[str, tuple[mpq, ...]]
+    _rounding = Rounding()
 
     def __init__(
         self,
@@ -115,7 +118,10 @@ class Custom(Instance):
         self._load(rows, name, meta, **given)
         definition.columns(self._parameters, names)
         # What is the same in every schedule, such as the releases, is checked at once.
-        self.timer  # noqa: B018
+        timer = self.timer
+        # The decision is stored, so that a copy in a worker need not make it again.
+        timer.rounding = needed_rounding(self)
+        self._store(_rounding=timer.rounding)
 
     @classmethod
     def from_columns(cls, columns: Mapping[str, Unchecked], /, **fields: Unchecked) -> Self:
@@ -151,7 +157,9 @@ class Custom(Instance):
         # A column that is named as the clock or a parameter is one that no formula uses.
         names = [n for n in self._columns if n not in RESERVED_NAMES and n not in self._parameters]
         rows = [{name: self._columns[name][job] for name in names} for job in range(len(self))]
-        return Timer(self.definition, self._parameters, self.ids, rows)
+        timer = Timer(self.definition, self._parameters, self.ids, rows)
+        timer.rounding = self._rounding
+        return timer
 
     @property
     def origin(self) -> mpq:
@@ -162,8 +170,13 @@ class Custom(Instance):
         return self.timer.is_rounded
 
     @property
+    def has_rounded_clock(self) -> bool:
+        """Whether each job's end is rounded up to 62 digits, as exact ones would grow too long."""
+        return self._rounding.clock
+
+    @property
     def has_quick_steps(self) -> bool:
-        return super().has_quick_steps and has_short_steps(self.timer)
+        return super().has_quick_steps and Lengths(self.timer).are_short
 
     def opening(self, clock: Time, job: int) -> Time | mpq:
         return clock + self.timer.setup

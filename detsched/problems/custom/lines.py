@@ -7,8 +7,9 @@ from typing import TypeAlias
 from gmpy2 import mpq
 
 from detsched.problems.custom.long_clock import LongClock
+from detsched.problems.custom.polynomials import Polynomial, added, multiplied
 from detsched.problems.formulas import Line, Name, Node, Number, Operation, Operator, within_limit
-from detsched.problems.formulas.evaluating import COMPARE, apply, given_value
+from detsched.problems.formulas.evaluating import COMPARE, apply, divide, given_value
 
 Value: TypeAlias = mpq | Line
 
@@ -18,6 +19,10 @@ NOW = Line(_ONE, _ZERO)
 
 def as_line(value: Value) -> Line:
     return value if isinstance(value, Line) else Line(_ZERO, value)
+
+
+def as_polynomial(value: Value) -> Polynomial:
+    return (value.intercept, value.slope) if isinstance(value, Line) else (value, _ZERO)
 
 
 def plus(left: Value, right: Value) -> Value:
@@ -84,6 +89,27 @@ class LineEvaluator:
             return line
         return apply(tree.operator, list(map(self.exact, values)), tree.source)
 
+    def polynomial(self, tree: Node, names: Mapping[str, Value | None]) -> Polynomial:
+        """For a tree whose `degree` is finite. A constant has one coefficient."""
+        match tree:
+            case Operation(Operator.IF, (condition, chosen, other)):
+                holds = self.sign(self.value(condition, names))
+                return self.polynomial(chosen if holds else other, names)
+            case Operation(Operator.ADD | Operator.MULTIPLY as operator, operands):
+                parts = [self.polynomial(operand, names) for operand in operands]
+                return reduce(added if operator is Operator.ADD else multiplied, parts)
+            case Operation(Operator.NEGATE, (inner,)):
+                return tuple(-number for number in self.polynomial(inner, names))
+            case Operation(Operator.DIVIDE, (above, below)):
+                top, by = self.polynomial(above, names), self.exact(self.value(below, names))
+                return tuple(divide(number, by, tree.source) for number in top)
+            case Operation(Operator.POWER, (base, Number(power))):
+                if len(factor := self.polynomial(base, names)) > 1:
+                    return reduce(multiplied, [factor] * int(power))
+                return (apply(Operator.POWER, [factor[0], power], tree.source),)
+        value = self.value(tree, names)
+        return as_polynomial(value) if isinstance(value, Line) else (value,)
+
     def _line(self, tree: Operation, values: list[Value], numbers: list[mpq]) -> Value | None:
         """An operation on at least one line. None if its value is no line."""
         first = values[0]
@@ -103,6 +129,10 @@ class LineEvaluator:
                 return reduce(self._smaller, values)
             case Operator.ABS:
                 return times(mpq(self.sign(first)), first)
+            case Operator.FLOOR | Operator.CEIL if isinstance(first, Line):
+                value, error = map(mpq, self._clock.estimate(first))
+                low, high = (apply(tree.operator, [x], "") for x in (value - error, value + error))
+                return low if low == high else None
             case Operator.NOT:
                 return mpq(self.sign(first) == 0)
             case comparison if comparison in COMPARE:

@@ -1,17 +1,20 @@
 """An exact clock that stays quick when its digits run into the thousands.
 
 Each job adds its rate's digits to the clock, so following 10,000 jobs one by one takes many
-seconds. But a job's end and cost are nearly always lines in the clock, with short coefficients.
-This clock keeps those lines, and composes them in a balanced tree only when an exact value is
+seconds. But a job's end is nearly always a line in the clock, and its cost a line or a low power.
+This clock keeps those, and composes them in a balanced tree only when an exact value is
 needed. Comparisons are decided on an estimate with a known error, and exactly if that is too close.
 """
 
+import math
 from typing import NamedTuple
 
 from gmpy2 import gcd, mpfr, mpq, mpz, sign
 
 from detsched.problems.arithmetic import total, weighted_chain
+from detsched.problems.custom.polynomials import Polynomial, chain_of_costs, value_at
 from detsched.problems.formulas import Line, within_limit
+from detsched.problems.formulas.deadline import check_deadline
 from detsched.problems.formulas.limits import MAX_BITS, bits
 
 ESTIMATE_BITS = 256
@@ -21,6 +24,11 @@ _ROUNDING = mpfr(2) ** (16 - ESTIMATE_BITS)
 # Up to this length a number is short, and computing with it costs less than keeping it for later.
 _SHORT_BITS = 2000
 _ZERO = mpq(0)
+
+
+def effort(one: int, other: int) -> float:
+    """Roughly what it takes to add or multiply fractions of these lengths in bits."""
+    return max(one, other) * math.sqrt(min(one, other))
 
 
 class Estimate(NamedTuple):
@@ -33,7 +41,7 @@ class _Step(NamedTuple):
 
     end: Line
     """In the clock before the job."""
-    cost: Line = Line(_ZERO, _ZERO)
+    cost: Polynomial = (_ZERO, _ZERO)
     """In the job's end."""
     cost_estimate: Estimate | None = None
 
@@ -48,6 +56,10 @@ class _Unreduced(NamedTuple):
     def of(cls, number: mpq) -> "_Unreduced":
         return cls(number.numerator, number.denominator)
 
+    @property
+    def length(self) -> int:
+        return max(self.numerator.bit_length(), self.denominator.bit_length())
+
     def reduced(self) -> mpq:
         return mpq(self.numerator, self.denominator)
 
@@ -58,7 +70,7 @@ class _Unreduced(NamedTuple):
         result = _Unreduced(
             self.numerator * theirs + other.numerator * mine, self.denominator * theirs
         )
-        if max(term.bit_length() for term in result) > MAX_BITS:
+        if result.length > MAX_BITS:
             return _Unreduced.of(within_limit(result.reduced(), "the clock"))
         return result
 
@@ -77,6 +89,8 @@ class LongClock:
     def __init__(self, start: mpq, summed: bool) -> None:
         self._summed = summed
         self._objective: _Unreduced | None = None
+        self.effort = 0.0
+        """The `effort` of its operations on long numbers so far."""
         self._restart(start)
 
     def _restart(self, known: mpq) -> None:
@@ -85,14 +99,17 @@ class LongClock:
         self._base = _Unreduced.of(known)
         """The time before the waiting steps."""
         self._waiting: list[_Step] = []
-        self._waiting_bits = bits(known)
+        self.length = bits(known)
+        """At least the bits in the present time."""
+        if self.length > _SHORT_BITS:
+            self.effort += effort(*(term.bit_length() for term in self._base))
         rounded = mpfr(known)
         self._now = Estimate(rounded, abs(rounded) * _ROUNDING)
 
     @property
     def short_value(self) -> mpq | None:
         """The exact time, if it is at hand and short."""
-        return self._exact if self._waiting_bits <= _SHORT_BITS else None
+        return self._exact if self.length <= _SHORT_BITS else None
 
     def estimate(self, line: Line) -> Estimate:
         """Of a line in the clock."""
@@ -102,6 +119,17 @@ class LongClock:
         return Estimate(
             term + intercept, carried + (carried + abs(term) + abs(intercept)) * _ROUNDING
         )
+
+    def _estimate_of(self, polynomial: Polynomial) -> Estimate:
+        """By Horner's rule, with each step's error carried along."""
+        if len(polynomial) == 2:
+            return self.estimate(Line(polynomial[1], polynomial[0]))
+        (now, now_error), value, error = self._now, mpfr(0), mpfr(0)
+        for coefficient in map(mpfr, reversed(polynomial)):
+            carried, term = error * (abs(now) + now_error) + abs(value) * now_error, value * now
+            value = term + coefficient
+            error = carried + (carried + abs(term) + abs(coefficient)) * _ROUNDING
+        return Estimate(value, error)
 
     def sign(self, line: Line) -> int:
         value, error = self.estimate(line)
@@ -113,22 +141,26 @@ class LongClock:
         if not end.slope or self.short_value is not None:
             self._restart(end.at(self.exact()))
             return
-        if length <= _SHORT_BITS and self._waiting_bits + length <= MAX_BITS:
+        if length <= _SHORT_BITS and self.length + length <= MAX_BITS:
             self._waiting.append(_Step(end))
-            self._waiting_bits += length
+            self.length += length
         else:
             self._base = self._settled().through(end)
-            self._waiting_bits = max(term.bit_length() for term in self._base)
+            self.effort += effort(self.length, length)
+            self.length = self._base.length
         self._now, self._exact = self.estimate(end), None
 
-    def charge(self, cost: Line) -> None:
-        """Count the cost of the job that has just ended: a line in the present time."""
+    def charge(self, cost: Polynomial) -> None:
+        """Count the cost of the job that has just ended. It has two coefficients or more."""
         if self._waiting and _length(cost) <= _SHORT_BITS:
-            self._waiting[-1] = _Step(self._waiting[-1].end, cost, self.estimate(cost))
-        elif cost.slope:
-            self._count(self._settled().through(cost))
+            estimate = None if self._summed else self._estimate_of(cost)
+            self._waiting[-1] = _Step(self._waiting[-1].end, cost, estimate)
+        elif len(cost) > 2:
+            self._count(_Unreduced.of(value_at(cost, self.exact())))
+        elif cost[1]:
+            self._count(self._settled().through(Line(cost[1], cost[0])))
         else:
-            self._count(_Unreduced.of(cost.intercept))
+            self._count(_Unreduced.of(cost[0]))
 
     def exact(self) -> mpq:
         now = self._settled()
@@ -141,7 +173,16 @@ class LongClock:
         assert self._objective is not None
         return self._objective.reduced()
 
+    @property
+    def objective_length(self) -> int:
+        """The bits in the objective so far."""
+        self._settled()
+        return self._objective.length if self._objective else 0
+
     def _count(self, cost: _Unreduced) -> None:
+        if self._objective is not None and (length := self._objective.length) > _SHORT_BITS:
+            check_deadline()
+            self.effort += effort(length, cost.length)
         if self._objective is not None and self._summed:
             self._objective = self._objective.plus(cost)
         elif self._objective is None or cost.exceeds(self._objective):
@@ -154,9 +195,13 @@ class LongClock:
         return self._base
 
     def _settle_sum(self) -> mpq:
-        steps = ((*step.end, step.cost.slope) for step in self._waiting)
+        if any(len(step.cost) > 2 for step in self._waiting):
+            end, costs = chain_of_costs(self._base.reduced(), (step[:2] for step in self._waiting))
+            self._count(_Unreduced.of(within_limit(costs, "the sum of the costs")))
+            return end
+        steps = ((*step.end, step.cost[1]) for step in self._waiting)
         end, weighted = weighted_chain(self._base.reduced(), steps)
-        constants = total(step.cost.intercept for step in self._waiting)
+        constants = total(step.cost[0] for step in self._waiting)
         self._count(_Unreduced.of(weighted + constants))
         return end
 
@@ -168,11 +213,11 @@ class LongClock:
         for end, cost, estimate in self._waiting:
             passed.append((*end, _ZERO))
             if estimate and estimate.value + 2 * estimate.error >= floor:
-                if cost.slope:
+                if any(cost[1:]):
                     clock, passed = weighted_chain(clock, passed)[0], []
-                self._count(_Unreduced.of(cost.at(clock)))
+                self._count(_Unreduced.of(value_at(cost, clock)))
         return weighted_chain(clock, passed)[0]
 
 
-def _length(line: Line) -> int:
-    return max(bits(line.slope), bits(line.intercept))
+def _length(coefficients: tuple[mpq, ...]) -> int:
+    return max(map(bits, coefficients))

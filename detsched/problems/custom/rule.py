@@ -44,7 +44,7 @@ def ranks(
     With `beyond_doubt` it also does if rounding leaves it open which of two keys is the
     lesser, or whether they are equal.
     """
-    columns = []
+    columns: list[list[mpq]] = []
     for key in keys:
         values, is_rounded = _values(key, parameters, ids, rows)
         if is_rounded and beyond_doubt:

@@ -1,4 +1,4 @@
-"""A custom problem's formulas, specialised to each job, and the clock that follows them exactly."""
+"""A custom problem's formulas, specialised to each job, and the clock that follows them."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -8,6 +8,7 @@ from typing import NamedTuple
 from gmpy2 import mpq
 
 from detsched.problems.custom.definition import Definition
+from detsched.problems.custom.rounding import Rounding, rounded_up
 from detsched.problems.errors import InputError, OutsideProblem, quoted
 from detsched.problems.formulas import (
     Aggregate,
@@ -51,6 +52,10 @@ class RunState(NamedTuple):
     """The value of each of `Timer.running`. None is undefined, which matters only if it is used."""
 
 
+class TooLong(OutsideProblem):
+    """A value passes the limit on digits."""
+
+
 class Timer:
     """Jobs are positions. A value that is undefined, too long or a negative duration raises
     `OutsideProblem`, which names the job and the time.
@@ -64,6 +69,8 @@ class Timer:
         rows: Sequence[Mapping[str, mpq]],
     ) -> None:
         self.ids, self.rows, self._parameters = ids, rows, parameters
+        self.rounding = Rounding()
+        """Nothing, unless the instance finds that its exact values would grow too long."""
         self.layout, self.machines = definition.layout, definition.machines
         self.summed = definition.objective.combine is Combine.SUM
         """Whether the objective is the sum of the jobs' costs. Otherwise it is the largest."""
@@ -150,11 +157,15 @@ class Timer:
         try:
             yield
         except (Undefined, TooLarge) as error:
-            raise OutsideProblem(f"{place} has no value: {error}") from None
+            raise _kind_for(error)(f"{place} has no value: {error}") from None
+
+    @property
+    def is_rounded(self) -> bool:
+        """Whether some schedule's value may rest on a rounded number."""
+        return self.rounding.clock or self._may_be_irrational
 
     @cached_property
-    def is_rounded(self) -> bool:
-        """Whether some schedule's value may rest on a rounded irrational number."""
+    def _may_be_irrational(self) -> bool:
         by_job = [self.duration_tree, self.cost_tree, *self._term_trees]
         by_job += [self._release_tree] if self._release_tree else []
         # Only a tree that may round for some values is worth specialising to each job.
@@ -183,18 +194,26 @@ class Timer:
             waited = start - opened if "waited" in self.uses else _ZERO
             # The compiled functions also take an int, and None for an undefined aggregate.
             length = self._durations(job)((start, placed + 1, waited, *running))  # type: ignore[arg-type]
-            end = within_limit(start + length, "the clock")
+            end = (rounded_up if self.rounding.clock else within_limit)(start + length, "the clock")
             if running:
-                running = tuple(map(extended, self.running, running, self.terms(job)))
+                running = self.running_after(running, job)
         except (Undefined, TooLarge) as error:
             raise self.no_duration(job, start, error) from None
         if length < 0:
             raise self.negative_duration(job, start, length)
         return RunState(end, placed + 1, opened, running)
 
+    def running_after(self, running: Sequence[mpq | None], job: int) -> tuple[mpq | None, ...]:
+        """The running sums and products with one more job. It may raise `TooLarge`."""
+        totals = tuple(map(extended, self.running, running, self.terms(job)))
+        if not self.rounding.running:
+            return totals
+        return tuple(x and rounded_up(x, node.source) for x, node in zip(totals, self.running))
+
     def cost(self, job: int, completion: mpq) -> mpq:
         try:
-            return self._costs(job)((completion,))
+            cost = self._costs(job)((completion,))
+            return rounded_up(cost, "the cost") if self.rounding.costs else cost
         except (Undefined, TooLarge) as error:
             raise self.no_cost(job, completion, error) from None
 
@@ -223,15 +242,18 @@ class Timer:
     # The ways in which a schedule can show that the instance is outside its problem.
 
     def no_duration(self, job: int, start: mpq, error: InputError) -> OutsideProblem:
-        return self._outside(job, "starting", start, f"has no duration: {error}")
+        return _kind_for(error)(f"{self._place(job, 'starting', start)}, has no duration: {error}")
 
     def negative_duration(self, job: int, start: mpq, length: mpq) -> OutsideProblem:
         cause = f"has a negative duration ({short_text(length)})"
-        return self._outside(job, "starting", start, cause)
+        return OutsideProblem(f"{self._place(job, 'starting', start)}, {cause}")
 
     def no_cost(self, job: int, completion: mpq, error: InputError) -> OutsideProblem:
-        return self._outside(job, "ending", completion, f"has no cost: {error}")
+        return _kind_for(error)(f"{self._place(job, 'ending', completion)}, has no cost: {error}")
 
-    def _outside(self, job: int, moment: str, time: mpq, cause: str) -> OutsideProblem:
-        place = f"job {quoted(self.ids[job])}, {moment} at time {short_text(time)}"
-        return OutsideProblem(f"{place}, {cause}")
+    def _place(self, job: int, moment: str, time: mpq) -> str:
+        return f"job {quoted(self.ids[job])}, {moment} at time {short_text(time)}"
+
+
+def _kind_for(error: InputError) -> type[OutsideProblem]:
+    return TooLong if isinstance(error, TooLarge) else OutsideProblem

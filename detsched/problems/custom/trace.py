@@ -1,16 +1,28 @@
-"""Follow a schedule of any length exactly: its objective, its times and which jobs are late."""
+"""Follow a schedule of any length: its objective, its times and which jobs are late."""
 
+import math
 from collections.abc import Sequence
 
 import gmpy2
 from gmpy2 import mpfr, mpq
 
 from detsched.problems.arithmetic import total
-from detsched.problems.custom.lines import NOW, LineEvaluator, Value, as_line, minus, plus
+from detsched.problems.custom.lines import (
+    NOW,
+    LineEvaluator,
+    Value,
+    as_line,
+    as_polynomial,
+    minus,
+    plus,
+)
 from detsched.problems.custom.long_clock import ESTIMATE_BITS, LongClock
+from detsched.problems.custom.quickness import degree
+from detsched.problems.custom.rounding import rounded_up
 from detsched.problems.custom.timer import Timer
 from detsched.problems.errors import OutsideProblem
-from detsched.problems.formulas import TooLarge, Undefined, empty_value, extended
+from detsched.problems.formulas import TooLarge, Undefined, empty_value
+from detsched.problems.formulas.deadline import check_deadline
 from detsched.problems.layout import Layout, Runs, Slot
 
 
@@ -56,35 +68,39 @@ class Machine:
         self.clock = LongClock(timer.start, timer.summed)
         self._lines = LineEvaluator(self.clock)
         self._names = [aggregate.name for aggregate in timer.running]
+        self._has_curved_cost = 1 < degree(timer.cost_tree) < math.inf
         self.open_run()
 
     def open_run(self) -> None:
         self._placed = 0
         self._opened: mpq | None = None
-        self._running: Sequence[mpq | None] = list(map(empty_value, self._timer.running))
+        self.running: Sequence[mpq | None] = list(map(empty_value, self._timer.running))
 
     def add(self, job: int, timed: bool = False) -> list[mpfr]:
         """Run a job. If `timed`, say when the machine was free and ready, and the job ran."""
         timer, clock, lines = self._timer, self.clock, self._lines
+        check_deadline()
         self._placed += 1
         free = _now(clock)
         start = ready = plus(free, timer.setup) if self._placed == 1 else free
         if timer.releases is not None:
             start = lines.larger(ready, timer.releases[job])
         known: dict[str, Value | None] = {**timer.rows[job], "t": start, "k": mpq(self._placed)}
-        known.update(zip(self._names, self._running))
+        known.update(zip(self._names, self.running))
         if "waited" in timer.uses:
             self._opened = lines.exact(start) if self._opened is None else self._opened
             known["waited"] = minus(start, self._opened)
         try:
             length = lines.value(timer.duration_tree, known)
+            end = plus(start, length)
+            if timer.rounding.clock:
+                end = rounded_up(lines.exact(end), "the clock")
             if timer.running:
-                self._running = list(map(extended, timer.running, self._running, timer.terms(job)))
+                self.running = timer.running_after(self.running, job)
         except (Undefined, TooLarge) as error:
             raise timer.no_duration(job, lines.exact(start), error) from None
         if lines.sign(length) < 0:
             raise timer.negative_duration(job, lines.exact(start), lines.exact(length))
-        end = plus(start, length)
         times = [_rounded(clock, time) for time in (free, ready, start, end)] if timed else []
         clock.advance(as_line(end))
         return times
@@ -92,9 +108,17 @@ class Machine:
     def charge(self, job: int) -> None:
         """Count the cost of the job that has just ended."""
         timer, clock = self._timer, self.clock
-        known = {**timer.rows[job], "C": _now(clock)}
+        now = clock.exact() if timer.rounding.clock else _now(clock)
+        known = {**timer.rows[job], "C": now}
         try:
-            clock.charge(as_line(self._lines.value(timer.cost_tree, known)))
+            if self._has_curved_cost and now is NOW:
+                cost = self._lines.polynomial(timer.cost_tree, known)
+                clock.charge(cost if len(cost) > 1 else as_polynomial(cost[0]))
+                return
+            value = self._lines.value(timer.cost_tree, known)
+            if timer.rounding.costs:
+                value = rounded_up(self._lines.exact(value), "the cost")
+            clock.charge(as_polynomial(value))
         except (Undefined, TooLarge) as error:
             raise timer.no_cost(job, clock.exact(), error) from None
 

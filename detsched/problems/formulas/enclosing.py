@@ -5,7 +5,7 @@ import operator
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import TypeAlias
 
 from detsched.problems.formulas import ranges
@@ -25,6 +25,7 @@ from detsched.problems.formulas.tree import (
     Operation,
     Operator,
     variables,
+    walk,
 )
 
 Box: TypeAlias = Mapping[str, Interval]
@@ -33,6 +34,9 @@ Box: TypeAlias = Mapping[str, Interval]
 EITHER_TRUTH = Range(ZERO, ONE)
 # Pieces give exact answers, but are tried on every term. Past this many, the form decides.
 _MOST_PIECES_TRIED = 100
+# A calendar such as t - 24*floor(t/24) is slow to split, and is the same term for every job.
+_STEPS = frozenset({Operator.FLOOR, Operator.CEIL})
+_TERMS_REMEMBERED = 256
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,6 +61,20 @@ def truths(values: Range) -> Range:
     return NOUGHT if values == NOUGHT else EITHER_TRUTH if values.holds_zero else UNIT
 
 
+def has_steps(tree: Node) -> bool:
+    """Whether it has a `floor` or a `ceil`, and so may have very many pieces."""
+    return any(isinstance(node, Operation) and node.operator in _STEPS for node in walk(tree))
+
+
+def _few_pieces(tree: Node, variable: str, interval: Interval) -> tuple[Piece, ...]:
+    with suppress(NotPiecewiseLinear, TooLarge):
+        return linear_pieces(tree, variable, interval, _MOST_PIECES_TRIED)
+    return ()
+
+
+_remembered_pieces = lru_cache(_TERMS_REMEMBERED)(_few_pieces)
+
+
 class Encloser:
     """Encloses the terms of one tree, each once. The tree must outlive it."""
 
@@ -77,8 +95,8 @@ class Encloser:
             names = variables(node)
             found: tuple[Piece, ...] = ()
             if len(names) == 1 and names[0] in self._box:
-                with suppress(NotPiecewiseLinear, TooLarge):
-                    found = linear_pieces(node, names[0], self._box[names[0]], _MOST_PIECES_TRIED)
+                split = _remembered_pieces if has_steps(node) else _few_pieces
+                found = split(node, names[0], self._box[names[0]])
             self._pieces[id(node)] = found
         return self._pieces[id(node)]
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from functools import reduce
 
 from detsched.problems.formulas import ranges
+from detsched.problems.formulas.deadline import check_deadline
 from detsched.problems.formulas.enclosing import Box, Encloser, has_whole_values, truths
 from detsched.problems.formulas.piecewise import slope_range
 from detsched.problems.formulas.powers import HALF
@@ -50,6 +51,7 @@ class _Slopes:
 
     def of(self, node: Node, smooth: bool) -> Range:
         if (id(node), smooth) not in self._known:
+            check_deadline()
             self._known[id(node), smooth] = self._find(node, smooth)
         return self._known[id(node), smooth]
 

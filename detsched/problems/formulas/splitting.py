@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from gmpy2 import mpq
 
 from detsched.problems.errors import Refusal, quoted
+from detsched.problems.formulas.deadline import check_deadline
 from detsched.problems.formulas.evaluating import COMPARE, apply
 from detsched.problems.formulas.intervals import Interval, is_infinite
 from detsched.problems.formulas.limits import Undefined, within_limit
@@ -86,6 +87,7 @@ class _Splitter:
 
     def _counted(self, node: Node, pieces: Iterator[Piece]) -> Iterator[Piece]:
         for piece in pieces:
+            check_deadline()
             self._steps_left -= 1
             if self._steps_left < 0:
                 raise self._refusal(node, "has too many pieces to list")

@@ -30,6 +30,8 @@ def objection(instance: Custom) -> str | None:
             for job in range(len(instance)):
                 if reason := _curved_term(of_job(job)):
                     return f"in its {field}, {reason}"
+    if timer.rounding.clock:
+        return "its times grow so long that they are rounded, which a model cannot follow"
     return None
 
 

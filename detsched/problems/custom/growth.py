@@ -1,0 +1,160 @@
+"""Decide, once for each instance, whether its exact values would grow too long to work with.
+
+The form of ordinary formulas shows that they do not. Otherwise a few schedules are followed
+exactly, until they end or prove too long. Digits and operations are counted, and never seconds, so
+the decision is the same on every computer. Nor does it depend on the order of the jobs.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import gmpy2
+
+from detsched.problems.custom.dispatching import dispatched
+from detsched.problems.custom.estimates import Estimator
+from detsched.problems.custom.long_clock import ESTIMATE_BITS, effort
+from detsched.problems.custom.quickness import Lengths, compounds, degree, divides
+from detsched.problems.custom.rounding import Rounding
+from detsched.problems.custom.timer import Timer, TooLong
+from detsched.problems.custom.trace import Machine
+from detsched.problems.errors import OutsideProblem
+from detsched.problems.formulas import TooLarge
+from detsched.problems.formulas.limits import bits
+from detsched.problems.layout import Layout, Runs
+
+if TYPE_CHECKING:
+    from detsched.problems.custom.instance import Custom
+
+# One value of this length takes about a second to reach, even by the quickest way.
+_LONGEST_BITS = 2_000_000
+# About a second of long arithmetic, in the unit of `effort`.
+_MOST_EFFORT = 10**10
+# The pace of the first jobs is taken to hold for the rest once they have used this share of it.
+_TELLING_SHARE = 0.1
+# Where each job multiplies the clock's length, `subset-dp` can work in seconds up to the first of
+# these lengths. `priced-dp`, which takes sums on one machine, evaluates few schedules exactly.
+_COMPOUNDED_BITS, _COMPOUNDED_BITS_IF_PRICED = 2**17, 2**20
+# From this length on, a job that multiplies it by this factor shows how the later ones will.
+_TELLING_BITS, _TELLING_FACTOR = 2**16, 1.4
+# The exact methods take so many jobs, and may put all of them into one run.
+_ENUMERATED_JOBS = 20
+# With more jobs, a search tries runs up to so many times as long as those of a dispatching rule.
+_LOPSIDED = 1.5
+# Following more jobs takes a noticeable time, so it is done once at most.
+_MANY_JOBS = 1000
+# So few short steps stay short in all.
+_FEW_JOBS = 10
+# A running total of this length costs about as much as the rest of a step.
+_LONGEST_RUNNING_BITS = 20_000
+
+
+def needed_rounding(instance: "Custom") -> Rounding:
+    """The instance's timer must still be exact."""
+    timer, jobs = instance.timer, len(instance)
+    lengths = Lengths(timer)
+    if (jobs <= _FEW_JOBS and lengths.are_short) or lengths.of_schedule <= _LONGEST_BITS:
+        return Rounding()
+    # Values that rest on rounded irrational ones have no exactness to lose.
+    if not (jobs > _MANY_JOBS and timer.is_rounded) and not any(_trials(instance)):
+        return Rounding()
+    return Rounding(
+        clock=True,
+        costs=timer.summed and divides(timer.cost_tree),
+        running=lengths.of_running > _LONGEST_RUNNING_BITS,
+    )
+
+
+def _trials(instance: "Custom") -> Iterator[bool]:
+    """For each of a few schedules, whether it is too long."""
+    timer, estimator = instance.timer, Estimator(instance)
+    is_priced = timer.summed and timer.layout is Layout.SEQUENCE
+    most = _COMPOUNDED_BITS_IF_PRICED if is_priced else _COMPOUNDED_BITS
+    for order in _orders(estimator):
+        runs = dispatched(estimator, order)
+        yield _is_too_long(timer, runs, most)
+        if len(runs) > 1 and compounds(timer.duration_tree):
+            longest = math.ceil(_LOPSIDED * max(map(len, runs)))
+            run = order if len(order) <= _ENUMERATED_JOBS else order[:longest]
+            yield _is_too_long(timer, [run], _LONGEST_BITS)
+
+
+def _orders(estimator: Estimator) -> list[list[int]]:
+    """Shortest and longest first spend the most jobs at early and at late times. Digits that
+    multiply come from the first jobs, so those with the longest numbers also get a turn there.
+    """
+    timer = estimator.timer
+    names = sorted(estimator.columns)
+    rows = [[row[name] for name in names] for row in timer.rows]
+    ends = [estimator.after(estimator.idle, job)[0] for job in range(len(rows))]
+    keys = [(0 if math.isnan(end) else end, row) for end, row in zip(ends, rows)]
+    rising = sorted(range(len(rows)), key=keys.__getitem__)
+    if len(rows) > _MANY_JOBS:
+        return [rising]
+    return [rising, rising[::-1], sorted(rising, key=lambda job: -sum(map(bits, rows[job])))]
+
+
+def _is_too_long(timer: Timer, runs: Runs, most_compounded: int) -> bool:
+    trial = _Trial(timer, sum(map(len, runs)), most_compounded)
+    on_machines = [[run] for run in runs] if timer.layout is Layout.MACHINES else [runs]
+    try:
+        with gmpy2.context(precision=ESTIMATE_BITS):
+            return any(map(trial.is_too_long, on_machines))
+    except (TooLarge, TooLong):
+        return True
+
+
+class _Trial:
+    """Follows a schedule as the evaluator does, and counts what that takes."""
+
+    def __init__(self, timer: Timer, jobs: int, most_compounded: int) -> None:
+        self._timer, self._jobs, self._most_compounded = timer, jobs, most_compounded
+        self._compounds = compounds(timer.duration_tree)
+        cost_degree = degree(timer.cost_tree)
+        self._cost_factor = cost_degree if 1 < cost_degree < math.inf else 1
+        self._done, self._effort, self._summed_bits = 0, 0.0, 0
+
+    def is_too_long(self, runs: Runs) -> bool:
+        """For one machine's runs. The work on the earlier machines counts too."""
+        machine = Machine(self._timer)
+        clock = machine.clock
+        # Unless a duration reads the clock itself, each batch begins afresh.
+        later = sum(map(len, runs)) if "t" in self._timer.uses else 0
+        for run in runs:
+            machine.open_run()
+            for placed, job in enumerate(run, 1):
+                before, later = clock.length, later - 1
+                _run_job(machine, job)
+                self._done += 1
+                self._effort += sum(effort(bits(total), 1) for total in machine.running if total)
+                if (
+                    clock.length * self._cost_factor > _LONGEST_BITS
+                    or self._will_compound(before, clock.length, max(later, len(run) - placed))
+                    or self._is_slow(self._effort + clock.effort)
+                ):
+                    return True
+        self._effort += clock.effort
+        if self._timer.summed and divides(self._timer.cost_tree):
+            self._summed_bits += clock.objective_length
+        return self._summed_bits > _LONGEST_BITS
+
+    def _will_compound(self, before: int, after: int, jobs_left: int) -> bool:
+        if not self._compounds or after < max(_TELLING_BITS, _TELLING_FACTOR * before):
+            return False
+        doublings = jobs_left * math.log2(after / max(1, before))
+        return math.log2(after) + doublings > math.log2(self._most_compounded)
+
+    def _is_slow(self, spent: float) -> bool:
+        is_telling = spent > _TELLING_SHARE * _MOST_EFFORT
+        return is_telling and spent * self._jobs / self._done > _MOST_EFFORT
+
+
+def _run_job(machine: Machine, job: int) -> None:
+    try:
+        machine.add(job)
+        machine.charge(job)
+    except TooLong:
+        raise
+    except OutsideProblem:
+        # A negative or undefined value is for the evaluator to report, in the user's own schedule.
+        return

@@ -1,0 +1,57 @@
+"""How an instance whose exact values would grow too long is rounded.
+
+The rounding is upwards, so no job ends before it starts, and a lower bound for the exact formulas
+still holds. It is monotone, so the earlier of two clocks never becomes the later. It is decimal, so
+a job that ends at 0.1 + 0.2 still meets a due date of 0.3.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+from gmpy2 import mpq, mpz
+
+from detsched.problems.formulas import within_limit
+from detsched.problems.formulas.powers import PRECISION
+
+_DIGITS_PER_BIT = math.log10(2)
+DIGITS = math.floor(PRECISION * _DIGITS_PER_BIT)
+"""The significant digits that are kept, as many as an irrational value has."""
+DRIFT = mpq(1, 10 ** (DIGITS - 6))
+"""More than rounding adds over the most jobs that there can be, as a share of the largest value."""
+_MOST_UNITS = mpz(10) ** DIGITS
+# Successive clocks are of a size, and need the same few powers of ten.
+_POWERS_REMEMBERED = 32
+
+
+class Rounding(NamedTuple):
+    """What is rounded after each job. The others are rounded only if the clock is."""
+
+    clock: bool = False
+    costs: bool = False
+    running: bool = False
+    """The sums and products of `sum_before` and `prod_before`."""
+
+
+@lru_cache(_POWERS_REMEMBERED)
+def _ten_to(power: int) -> mpz:
+    return mpz(10) ** power
+
+
+def rounded_up(number: mpq, source: str) -> mpq:
+    """The least number of `DIGITS` significant digits that is not below this one.
+
+    >>> rounded_up(mpq(3, 10), "x"), rounded_up(mpq(2, 3), "x") - mpq(2, 3) == mpq(1, 3 * 10**62)
+    (mpq(3,10), True)
+    """
+    above, below = number.numerator, number.denominator
+    # This leaves a digit or two too many, and rounding up twice is the same as doing it once.
+    places = DIGITS - math.floor((above.bit_length() - below.bit_length() - 1) * _DIGITS_PER_BIT)
+    if places >= 0:
+        units = -(-above * _ten_to(places) // below)
+    else:
+        units = -(-above // (below * _ten_to(-places)))
+    while abs(units) > _MOST_UNITS:
+        units, places = -(-units // 10), places - 1
+    result = mpq(units, _ten_to(places)) if places >= 0 else mpq(units * _ten_to(-places))
+    return within_limit(result, source)
