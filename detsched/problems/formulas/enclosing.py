@@ -5,7 +5,7 @@ import operator
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import TypeAlias
 
 from detsched.problems.formulas import ranges
@@ -66,13 +66,27 @@ def has_steps(tree: Node) -> bool:
     return any(isinstance(node, Operation) and node.operator in _STEPS for node in walk(tree))
 
 
-def _few_pieces(tree: Node, variable: str, interval: Interval) -> tuple[Piece, ...]:
+@dataclass
+class _Split:
+    """A term's pieces, or none if it is not piecewise linear in one variable."""
+
+    pieces: tuple[Piece, ...] = ()
+
+    @cached_property
+    def enclosure(self) -> tuple[Range, bool]:
+        values = Range(least(self.pieces), greatest(self.pieces))
+        has_gaps = any(piece.line is None for piece in self.pieces)
+        return ANYTHING if values.low == math.inf else values, has_gaps
+
+
+def _split(tree: Node, variable: str, interval: Interval) -> _Split:
     with suppress(NotPiecewiseLinear, TooLarge):
-        return linear_pieces(tree, variable, interval, _MOST_PIECES_TRIED)
-    return ()
+        return _Split(linear_pieces(tree, variable, interval, _MOST_PIECES_TRIED))
+    return _UNSPLIT
 
 
-_remembered_pieces = lru_cache(_TERMS_REMEMBERED)(_few_pieces)
+_UNSPLIT = _Split()
+_remembered_split = lru_cache(_TERMS_REMEMBERED)(_split)
 
 
 class Encloser:
@@ -81,7 +95,7 @@ class Encloser:
     def __init__(self, box: Box) -> None:
         self._box = box
         self._known: dict[int, tuple[Range, bool]] = {}
-        self._pieces: dict[int, tuple[Piece, ...]] = {}
+        self._splits: dict[int, _Split] = {}
 
     def values(self, node: Node) -> Range:
         return self._enclosed(node)[0]
@@ -91,14 +105,16 @@ class Encloser:
 
     def pieces(self, node: Node) -> tuple[Piece, ...]:
         """The pieces of a term that is piecewise linear in its one variable, or else none."""
-        if id(node) not in self._pieces:
-            names = variables(node)
-            found: tuple[Piece, ...] = ()
+        return self._split_of(node).pieces
+
+    def _split_of(self, node: Node) -> _Split:
+        if id(node) not in self._splits:
+            names, found = variables(node), _UNSPLIT
             if len(names) == 1 and names[0] in self._box:
-                split = _remembered_pieces if has_steps(node) else _few_pieces
+                split = _remembered_split if has_steps(node) else _split
                 found = split(node, names[0], self._box[names[0]])
-            self._pieces[id(node)] = found
-        return self._pieces[id(node)]
+            self._splits[id(node)] = found
+        return self._splits[id(node)]
 
     def reached(self, node: Operation) -> list[Node]:
         """The operands that an evaluation on the box may reach."""
@@ -126,10 +142,8 @@ class Encloser:
             if interval is None or interval.is_empty:
                 return ANYTHING, isinstance(node, Aggregate)
             return Range(interval.low, interval.high), False
-        if pieces := self.pieces(node):
-            values = Range(least(pieces), greatest(pieces))
-            has_gaps = any(piece.line is None for piece in pieces)
-            return ANYTHING if values.low == math.inf else values, has_gaps
+        if (split := self._split_of(node)).pieces:
+            return split.enclosure
         reached = self.reached(node)
         operands = [self.values(operand) for operand in reached]
         inherited = any(map(self.may_be_undefined, reached))
