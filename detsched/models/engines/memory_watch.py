@@ -1,4 +1,4 @@
-"""Stop an engine before it takes the machine's memory."""
+"""Stop an engine before it takes the memory of the machine, or of its container."""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -6,23 +6,34 @@ from contextlib import contextmanager
 
 import psutil
 
+from detsched.models.engines.memory_limits import address_space_limit, container_limit, sharers
 from detsched.models.search import MemoryUp
 
 # The other half is left to the caller, who holds the instance, and to everything else.
 _SHARE_OF_MEMORY = 0.5
+# Nothing else uses this process's addresses. The rest is for growth until the engine has stopped.
+_SHARE_OF_ADDRESSES = 0.85
 _SECONDS_BETWEEN_LOOKS = 0.1
+
+
+def memory_allowed() -> float:
+    """The bytes that this process may fill."""
+    return _SHARE_OF_MEMORY * min(psutil.virtual_memory().total, container_limit()) / sharers()
 
 
 @contextmanager
 def memory_watched(stop: Callable[[], None]) -> Iterator[None]:
     """Call `stop` while this process is too large, and then raise `MemoryUp` after the block."""
-    limit, process = _SHARE_OF_MEMORY * psutil.virtual_memory().total, psutil.Process()
-    ended, exceeded = threading.Event(), threading.Event()
+    memory, addresses = memory_allowed(), _SHARE_OF_ADDRESSES * address_space_limit()
+    process, ended = psutil.Process(), threading.Event()
+    exceeded: float | None = None
 
     def watch() -> None:
+        nonlocal exceeded
         while not ended.wait(_SECONDS_BETWEEN_LOOKS):
-            if process.memory_info().rss > limit:
-                exceeded.set()
+            used = process.memory_info()
+            if used.rss > memory or used.vms > addresses:
+                exceeded = memory if used.rss > memory else addresses
                 stop()
 
     threading.Thread(target=watch, daemon=True).start()
@@ -30,5 +41,5 @@ def memory_watched(stop: Callable[[], None]) -> Iterator[None]:
         yield
     finally:
         ended.set()
-    if exceeded.is_set():
-        raise MemoryUp(f"the engine was stopped at {limit / 2**30:.1f} GB of memory")
+    if exceeded is not None:
+        raise MemoryUp(f"the engine was stopped at {exceeded / 2**30:.2f} GB of memory")
