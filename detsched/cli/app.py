@@ -78,7 +78,7 @@ def __getattr__(name: str) -> typer.Typer:
 
 
 def main() -> None:
-    """Exit with 0 when done, 1 when a check fails, 2 on bad input and 130 on Ctrl-C."""
+    """Exit with 0 when done, 1 on a failed check or lost run, 2 on bad input and 130 on Ctrl-C."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

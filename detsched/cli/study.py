@@ -29,6 +29,8 @@ def study(
 ) -> None:
     """Run an experiment, or what is missing of it, and write its reports.
 
+    It exits with 1 if runs were killed from outside or met a full disk. Run it again to do them.
+
     \b
     Example:
       detsched study examples/table1.toml --out table1
@@ -55,3 +57,5 @@ def study(
     wrote(outcome.reports, json)
     if outcome.interrupted:
         raise typer.Exit(130)
+    if outcome.mishaps:
+        raise typer.Exit(1)

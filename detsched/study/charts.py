@@ -54,7 +54,8 @@ def _profile(ax: Axes, summary: Summary, values: dict[str, list[float]], low: fl
     for method, style in _styles(summary):
         own = sorted(max(value, low) for value in values[method])
         kept = [*range(0, len(own) - 1, len(own) // 400 + 1), len(own) - 1] if own else []
-        shares = [(at + 1) / summary.instances for at in kept]
+        counted = summary.counted(method)
+        shares = [(at + 1) / counted for at in kept]
         points = [low, *(own[at] for at in kept), high]
         ax.step(points, [0, *shares, shares[-1] if shares else 0], where="post", **style)
     ax.set(xlim=(low, high), ylim=(0, 1.03), ylabel="instances")

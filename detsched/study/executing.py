@@ -2,14 +2,15 @@
 
 import json
 import platform
-import threading
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib import metadata
 
 from detsched.contestants import Contestant, Runner
+from detsched.models.engines.memory_limits import share_memory
 from detsched.problems import Instance, Refusal
+from detsched.processes.mishaps import blame
 from detsched.solving import solve
 from detsched.solving.outcomes import Stopped
 from detsched.study.functions import PackedFunction, StandIn
@@ -25,14 +26,14 @@ class Job:
     contestant: Contestant
     options: Options
     threads: int
-    study: str
-    """A token that tells this study's processes from another's on a shared worker."""
+    sharing: int
+    """How many of the study's workers share the machine's memory."""
     function: PackedFunction | None = None
     """For a contestant that is a function, and so has only its name."""
 
 
-# A user's file is imported once for each thread, in a process that is kept between runs.
-_runners: dict[tuple[str, int, Contestant], Runner] = {}
+# A user's file is imported once for each worker, in a process that is kept between runs.
+_runners: dict[Contestant, Runner] = {}
 
 
 @cache
@@ -50,12 +51,16 @@ def failure(status: RunStatus, message: str) -> Row:
 
 def execute(job: Job) -> Row:
     """Whatever goes wrong becomes a row."""
+    share_memory(job.sharing)
     try:
         return _built_in(job) if job.contestant.method else _users_own(job)
     except Refusal as error:
         return failure(RunStatus.REFUSED, str(error))
+    except OSError as error:
+        # A method's own errors never come this far. The system has refused us a file or a process.
+        return failure(RunStatus.MISHAP, f"{type(error).__name__}: {error}")
     except Exception as error:
-        return failure(RunStatus.ERROR, f"{type(error).__name__}: {error}")
+        return failure(RunStatus.ERROR, f"{type(error).__name__}: {error}{blame(error)}")
 
 
 def _built_in(job: Job) -> Row:
@@ -82,10 +87,9 @@ def _built_in(job: Job) -> Row:
 
 
 def _users_own(job: Job) -> Row:
-    key = job.study, threading.get_ident(), job.contestant
     function = StandIn(job.function.parcel) if job.function else None
     contestant = replace(job.contestant, function=function)
-    runner = _runners.setdefault(key, Runner(contestant, job.options.time_limit))
+    runner = _runners.setdefault(job.contestant, Runner(contestant, job.options.time_limit))
     run = runner.run(job.instance)
     seconds = round(runner.seconds, 6)
     if run.objective is None:
@@ -104,8 +108,3 @@ def _users_own(job: Job) -> Row:
         schedule,
         versions(),
     )
-
-
-def release(study: str) -> None:
-    for key in [key for key in _runners if key[0] == study]:
-        _runners.pop(key).close()

@@ -12,12 +12,14 @@ from collections.abc import Iterator
 from contextlib import suppress
 from importlib import import_module
 from importlib.util import find_spec, resolve_name
-from types import CodeType, FunctionType, ModuleType
+from types import CellType, CodeType, FunctionType, ModuleType
+from typing import ForwardRef, TypeVar
 
 import cloudpickle
 
 from detsched.problems.errors import Unchecked
 from detsched.processes.origins import is_own_module, is_own_path
+from detsched.study.bytecode import steps_of
 from detsched.witness import Algorithm
 
 # Arrays give their bytes plainly up to this protocol, and as a buffer from the next.
@@ -26,10 +28,16 @@ _PROTOCOL = 4
 _BOOKKEEPING = {"__dict__", "__weakref__", "__firstlineno__", "__slotnames__", "_abc_impl"}
 _REFLECTION = {"globals", "eval", "exec", "__import__", "import_module"}
 _RANDOM_MODULES = ("random", "numpy.random")
+_LOADS_OF_GLOBALS = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS")
+
+LINES_SHAPE_BYTECODE = sys.version_info >= (3, 13)
+"""Before this, comments and blank lines leave no trace, and the bytes are taken as they are."""
 
 
 class Fingerprint:
-    def __init__(self, function: Algorithm) -> None:
+    def __init__(self, function: Algorithm, raw: bool = not LINES_SHAPE_BYTECODE) -> None:
+        """`raw` takes the bytecode as it is. Earlier releases did so on every Python."""
+        self._raw = raw
         self.blind_spots: list[str] = []
         """Why the function may change while its digest does not."""
         # Each value is kept, so that no later one can take its id.
@@ -56,8 +64,7 @@ class Fingerprint:
         elif type(value) is dict:
             yield from value.items()
         elif isinstance(value, CodeType):
-            yield from (value.co_code, value.co_exceptiontable, value.co_consts, value.co_names)
-            yield from (value.co_varnames, value.co_argcount, value.co_kwonlyargcount)
+            yield from self._code_parts(value)
         elif isinstance(value, FunctionType):
             yield from self._function_parts(value)
         elif isinstance(value, ModuleType):
@@ -68,13 +75,24 @@ class Fingerprint:
             yield from (value.__module__, value.__qualname__)
             if _is_own(value.__module__):
                 yield value.__bases__
-                yield [item for item in vars(value).items() if item[0] not in _BOOKKEEPING]
+                yield _members(value)
+        elif isinstance(value, ForwardRef) and sys.version_info >= (3, 14):
+            # It also holds all the variables of its module.
+            yield value.__forward_arg__
         elif not _is_hidden_generator(value):
             yield from _reduced(value)
 
+    def _code_parts(self, code: CodeType) -> Iterator[object]:
+        if self._raw:
+            yield from (code.co_code, code.co_exceptiontable, code.co_consts, code.co_names)
+        else:
+            docstring = [text for text in code.co_consts[:1] if isinstance(text, str)]
+            yield from (steps_of(code), docstring, code.co_flags, code.co_posonlyargcount)
+        yield from (code.co_varnames, code.co_argcount, code.co_kwonlyargcount)
+
     def _function_parts(self, function: FunctionType) -> Iterator[Unchecked]:
         # A library's decorator or factory may hold the user's function or settings.
-        yield from (function.__closure__, function.__defaults__, function.__kwdefaults__)
+        yield from (_closure(function), function.__defaults__, function.__kwdefaults__)
         variables = function.__globals__
         if not _is_own(variables.get("__name__")):
             yield from (variables.get("__name__"), function.__qualname__)
@@ -85,12 +103,34 @@ class Fingerprint:
                 self.blind_spots.append(f"{function.__name__} calls {name}")
             steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
             for at, step in enumerate(steps):
-                if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in variables:
+                if step.opname in _LOADS_OF_GLOBALS and step.argval in variables:
                     yield step.argval, variables[step.argval]
                 elif step.opname == "IMPORT_NAME":
                     # An import takes three steps: its leading dots, its names, and the module.
                     name = "." * steps[at - 2].argval + step.argval
                     yield _own_imports(name, steps[at - 1].argval, variables.get("__package__"))
+
+
+def _members(owner: type) -> list[tuple[str, object]]:
+    members = [item for item in vars(owner).items() if item[0] not in _BOOKKEEPING]
+    # Python 3.14 works annotations out when they are first asked for, and then keeps these two.
+    # Where a function gives the annotations, that function stands for them.
+    has_function = any(vars(owner).get(name) for name in ("__annotate_func__", "__annotate__"))
+    idle = {"__annotations_cache__"} if has_function else set()
+    idle |= {
+        name for name in ("__annotations_cache__", "__annotate_func__") if not vars(owner).get(name)
+    }
+    return [item for item in members if item[0] not in idle]
+
+
+def _closure(function: FunctionType) -> tuple[CellType, ...] | None:
+    """The function that gives a class's annotations holds the class's variables, with the number
+    of its first line among them. They are left out here, and count where the class does.
+    """
+    names, cells = function.__code__.co_freevars, function.__closure__
+    if cells is None or "__classdict__" not in names:
+        return cells
+    return tuple(cell for name, cell in zip(names, cells) if name != "__classdict__")
 
 
 def _with_inner(code: CodeType) -> Iterator[CodeType]:
@@ -143,5 +183,8 @@ def _reduced(value: Unchecked) -> Iterator[Unchecked]:
     if isinstance(reduced, str):
         # It goes by its name. So does a function under `functools.cache`.
         yield from (reduced, getattr(value, "__wrapped__", None))
+    elif isinstance(value, TypeVar) and reduced[0] is not getattr:
+        # cloudpickle gives one that it cannot import a random id.
+        yield from (value.__name__, value.__bound__, value.__constraints__)
     else:
         yield from (list(part) if isinstance(part, Iterator) else part for part in reduced)

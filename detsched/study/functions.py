@@ -7,7 +7,7 @@ from typing import Self
 from detsched.contestants.parcel import Parcel
 from detsched.problems import InputError, Instance
 from detsched.problems.errors import Unchecked
-from detsched.study.fingerprints import Fingerprint
+from detsched.study.fingerprints import LINES_SHAPE_BYTECODE, Fingerprint
 from detsched.witness import Algorithm
 
 
@@ -18,19 +18,22 @@ class PackedFunction:
     parcel: Parcel
     digest: str
     blind_spots: tuple[str, ...]
+    former_digest: str | None = None
+    """What earlier releases stored for it, where that is not `digest`."""
 
     @classmethod
     def of(cls, name: str, function: Algorithm) -> Self:
         try:
             # This loads the modules that the function imports, so that the parcel takes them too.
             fingerprint = Fingerprint(function)
+            former = Fingerprint(function, raw=True).digest if LINES_SHAPE_BYTECODE else None
             parcel = Parcel.of(function)
         except Exception as error:
             raise InputError(
                 f"{name}: it cannot be sent to the study's workers ({type(error).__name__}: "
                 f"{error}). Put it in a file, and name it as 'FILE.py:FUNCTION'"
             ) from None
-        return cls(parcel, fingerprint.digest, tuple(sorted(set(fingerprint.blind_spots))))
+        return cls(parcel, fingerprint.digest, tuple(sorted(set(fingerprint.blind_spots))), former)
 
 
 @dataclass(frozen=True)

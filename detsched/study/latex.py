@@ -72,8 +72,14 @@ def table_lines(summary: Summary, columns: list[str]) -> Iterator[str]:
         yield "$^\\dagger$ At least one run is measured against a bound, not a proven optimum.\n\n"
     if any(tally.unanswered for tally in tallies_seen):
         yield "$^\\ast$ Runs that gave no schedule are left out.\n"
+    if summary.mishaps:
+        yield (
+            "\n$^\\ddagger$ Incomplete: runs that were killed from outside, or met a full disk, "
+            "are left out.\n"
+        )
 
 
 def _marks(tally: Tally) -> str:
     marks = "\\dagger" * bool(tally.to_bound) + "\\ast" * bool(tally.unanswered)
+    marks += "\\ddagger" * bool(tally.left_out)
     return f"$^{{{marks}}}$" if marks else ""

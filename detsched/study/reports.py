@@ -1,6 +1,6 @@
 """`results.csv`, `table.tex` and `report.html`, from one pass over the store."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import jinja2
@@ -12,27 +12,30 @@ from detsched.problems.numbers import ratio_text, short_text
 from detsched.study.charts import charts
 from detsched.study.latex import table_lines
 from detsched.study.spec import Spec
-from detsched.study.store import Store
+from detsched.study.store import Row, Store
 from detsched.study.summary import Summary, half_interval, mean, measure
 
 _LONGEST_INSTANCE_SHOWN = 20_000
 # As many as a spreadsheet keeps.
 _DIGITS = 15
 
+Unstored = Mapping[int | None, Mapping[int, Row]]
+"""The runs that met a mishap, by the ids of their instance and their method."""
+
 
 def write_reports(
-    study: Spec, store: Store, method_ids: list[int], folder: Path
+    study: Spec, store: Store, method_ids: list[int], unstored: Unstored, folder: Path
 ) -> tuple[Summary, list[str]]:
     summary = Summary([contestant.name for contestant in study.contestants])
     paths = [folder / name for name in ("results.csv", "table.tex", "report.html")]
-    write_text(paths[0], csv_lines(_rows(study, store, method_ids, summary)))
+    write_text(paths[0], csv_lines(_rows(study, store, method_ids, unstored, summary)))
     write_text(paths[1], table_lines(summary, study.columns))
     write_text(paths[2], _page(study, store, summary))
     return summary, [str(path) for path in paths]
 
 
 def _rows(
-    study: Spec, store: Store, method_ids: list[int], summary: Summary
+    study: Spec, store: Store, method_ids: list[int], unstored: Unstored, summary: Summary
 ) -> Iterator[list[str | float | None]]:
     """The rows of `results.csv`. Reading them fills the summary."""
     # A grid may vary `objective`, so the rounded value has another name.
@@ -43,6 +46,7 @@ def _rows(
     ]
     for subject in study.subjects():
         stored = store.runs(instance_id := store.instance_id(subject.key))
+        stored.update(unstored.get(instance_id, {}))
         rows = {
             method: (stored[method_id], measure(stored[method_id], stored.get(method_ids[0])))
             for method, method_id in zip(summary.methods, method_ids)

@@ -1,8 +1,8 @@
 """Run what is missing of a study, then report on all of it."""
 
 import os
-import secrets
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field, replace
@@ -14,18 +14,24 @@ from detsched.problems import InputError
 from detsched.problems.errors import Unchecked, unknown
 from detsched.problems.sampling import whole_option
 from detsched.study import pools
-from detsched.study.executing import Job
+from detsched.study.cluster import run_on_cluster
+from detsched.study.executing import Job, failure
 from detsched.study.frames import results_frame
+from detsched.study.mishaps import is_mishap
 from detsched.study.settings import settings_of
 from detsched.study.spec import Spec, read_spec
-from detsched.study.store import Store, opened
+from detsched.study.store import Row, RunStatus, Store, opened
+from detsched.study.summary import MishapDict
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+# A full disk can cost every run, and a few of them show the cause.
+_MOST_NAMED = 5
+
 
 class StudyNotice(UserWarning):
-    """Stored runs no longer match the specification, or may not match the user's code."""
+    """Runs met a mishap, or stored ones may no longer match the specification or the code."""
 
 
 class OutcomeDict(TypedDict):
@@ -36,6 +42,7 @@ class OutcomeDict(TypedDict):
     statuses: dict[str, int]
     reports: list[str]
     interrupted: bool
+    mishaps: list[MishapDict]
 
 
 @dataclass(frozen=True)
@@ -50,6 +57,8 @@ class Outcome:
         reports: The files that it wrote.
         interrupted: Whether Ctrl-C ended it.
         folder: Where the reports are.
+        mishaps: The `instance`, `method` and `message` of each run that was killed from outside, or
+            met a full disk, when it was tried again too. The next call does these runs again.
     """
 
     ran: int
@@ -61,6 +70,7 @@ class Outcome:
     reports: list[str]
     interrupted: bool
     folder: Path = field(default=Path(), repr=False, compare=False)
+    mishaps: list[MishapDict] = field(default_factory=list)
 
     def to_pandas(self) -> "DataFrame":
         """The rows of `results.csv`. Exact values stay text, and `value` is a number."""
@@ -76,6 +86,7 @@ class Outcome:
             statuses=dict(self.statuses),
             reports=list(self.reports),
             interrupted=self.interrupted,
+            mishaps=[mishap.copy() for mishap in self.mishaps],
         )
 
 
@@ -121,30 +132,45 @@ def run(
         method_ids = _method_ids(study, store)
         counts = [len(_missing(store, subject.key, method_ids)) for subject in study.subjects()]
         missing, ran, interrupted = sum(counts), 0, False
-        token = secrets.token_hex(8)
+        unstored: dict[int | None, dict[int, Row]] = defaultdict(dict)
         threads = 1 if scheduler else max(pools.cores() // workers, 1)
-        jobs = _jobs(study, store, method_ids, threads, token)
-        rows = (
-            pools.run_on_cluster(jobs, scheduler, token)
-            if scheduler
-            else pools.run_locally(jobs, workers)
-        )
+        jobs = _jobs(study, store, method_ids, threads, workers)
+        rows = run_on_cluster(jobs, scheduler) if scheduler else pools.run_locally(jobs, workers)
         try:
             with closing(rows):
                 progress(0, missing)
                 for (instance_id, method_id), row in rows if missing else ():
-                    store.add_run(instance_id, method_id, row)
+                    if row.status == RunStatus.MISHAP:
+                        unstored[instance_id][method_id] = row
+                    else:
+                        store.add_run(instance_id, method_id, row)
                     progress(ran := ran + 1, missing)
         except KeyboardInterrupt:
             interrupted = True
 
         from detsched.study.reports import write_reports
 
-        summary, reports = write_reports(study, store, method_ids, Path(out))
+        summary, reports = write_reports(study, store, method_ids, unstored, Path(out))
     reused = len(counts) * len(method_ids) - missing
     statuses = {str(status): count for status, count in summary.statuses.items()}
-    folder = Path(out).absolute()
-    return Outcome(ran, reused, len(counts), summary.proved, statuses, reports, interrupted, folder)
+    if summary.mishaps:
+        warnings.warn(_mishap_notice(summary.mishaps), StudyNotice, stacklevel=2)
+    return Outcome(
+        *(ran, reused, len(counts), summary.proved, statuses, reports, interrupted),
+        folder=Path(out).absolute(),
+        mishaps=summary.mishaps,
+    )
+
+
+def _mishap_notice(mishaps: list[MishapDict]) -> str:
+    lines = [
+        f"the study is incomplete: {len(mishaps):,} of its runs met a mishap, and again when "
+        "retried. They count in no figure. Run the study again to do them"
+    ]
+    lines += ["  {method} on {instance}: {message}".format(**one) for one in mishaps[:_MOST_NAMED]]
+    if len(mishaps) > _MOST_NAMED:
+        lines.append("  results.csv has the others")
+    return "\n".join(lines)
 
 
 def _checked_redo(redo: str | Iterable[str] | None, study: Spec) -> list[str]:
@@ -158,12 +184,17 @@ def _checked_redo(redo: str | Iterable[str] | None, study: Spec) -> list[str]:
     return names
 
 
-def _with_imports(contestant: Contestant) -> Contestant:
+def _with_imports(contestant: Contestant, may_retry: bool = True) -> Contestant:
     """Load a user's file once, to learn what it imports and to hear now if it does not import."""
     if not contestant.path:
         return contestant
-    with Runner(contestant, timeout=1) as runner:
-        return runner.contestant
+    try:
+        with Runner(contestant, timeout=1) as runner:
+            return runner.contestant
+    except InputError as error:
+        if may_retry and is_mishap(failure(RunStatus.ERROR, f"InputError: {error}")):
+            return _with_imports(contestant, may_retry=False)
+        raise
 
 
 def _method_ids(study: Spec, store: Store) -> list[int]:
@@ -172,10 +203,21 @@ def _method_ids(study: Spec, store: Store) -> list[int]:
     for contestant in study.contestants:
         name = contestant.name
         function = study.functions.get(name)
-        method_id, changed = store.method_id(name, settings_of(contestant, study.options, function))
+        settings = settings_of(contestant, study.options, function)
+        if function and function.former_digest:
+            former = replace(function, digest=function.former_digest)
+            store.respell(name, settings_of(contestant, study.options, former), settings)
+        method_id, changed = store.method_id(name, settings)
         ids.append(method_id)
         for change in changed:
             changes.setdefault(change, []).append(name)
+        if void := store.retire_runs(name, method_id, is_mishap):
+            warnings.warn(
+                f"{void:,} of the stored runs of {name} had been killed from outside, or had met a "
+                "full disk. Those runs are done again",
+                StudyNotice,
+                stacklevel=3,
+            )
         followed = function or contestant.imports
         if followed and followed.blind_spots and store.has_runs(method_id):
             warnings.warn(
@@ -201,7 +243,7 @@ def _missing(store: Store, key: str, method_ids: list[int]) -> list[int]:
 
 
 def _jobs(
-    study: Spec, store: Store, method_ids: list[int], threads: int, token: str
+    study: Spec, store: Store, method_ids: list[int], threads: int, workers: int
 ) -> Iterator[pools.Pending]:
     contestants = dict(zip(method_ids, study.contestants))
     for subject in study.subjects():
@@ -215,5 +257,5 @@ def _jobs(
             for method_id in missing:
                 contestant = contestants[method_id]
                 function = study.functions.get(contestant.name)
-                job = Job(instance, contestant, study.options, threads, token, function)
+                job = Job(instance, contestant, study.options, threads, workers, function)
                 yield pools.RunKey(instance_id, method_id), job

@@ -2,7 +2,7 @@
 
 import json
 import sqlite3
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from enum import StrEnum
 from pathlib import Path
@@ -15,6 +15,7 @@ from detsched.study.settings import Settings, differences
 FORMAT = 1
 # A key in the settings of a method that was redone. With it they match no specification again.
 _RETIRED = "retired"
+_ROW_COLUMNS = "status, stopped, objective_exact, lower_bound_exact, seconds, message"
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE instances (
@@ -51,6 +52,8 @@ class RunStatus(StrEnum):
     UNKNOWN = "unknown"
     REFUSED = "refused"
     ERROR = "error"
+    MISHAP = "mishap"
+    """It was killed from outside, or met a full disk. Such a run is reported, and never stored."""
 
 
 class Row(NamedTuple):
@@ -93,6 +96,11 @@ def opened(folder: Path) -> Iterator["Store"]:
         raise InputError(f"{folder}: cannot be used as a folder: {error.strerror}") from None
 
 
+def _retired(settings: Settings, method_id: int) -> str:
+    """The id keeps apart the rows of a method that is retired more than once."""
+    return json.dumps(settings | {_RETIRED: method_id}, sort_keys=True)
+
+
 class Store:
     def __init__(self, database: sqlite3.Connection, path: Path) -> None:
         self._database = database
@@ -129,17 +137,39 @@ class Store:
         changed = differences(earlier[-1], settings) if earlier else []
         return self._insert("INSERT INTO methods VALUES (NULL, ?, ?)", *values), changed
 
+    def respell(self, name: str, old: Settings, new: Settings) -> None:
+        """The runs stored under `old` count as made with `new`, unless that has its own."""
+        self._database.execute(
+            "UPDATE OR IGNORE methods SET settings = ? WHERE name = ? AND settings = ?",
+            (json.dumps(new, sort_keys=True), name, json.dumps(old, sort_keys=True)),
+        )
+
     def retire(self, names: Collection[str]) -> None:
         """Keep these methods' runs, under any settings, and never reuse them."""
         with self._database:
             self._database.execute("BEGIN")
             for name in names:
                 for method_id, settings in self._in_use(name).items():
-                    # The id keeps apart the rows of a method that is redone more than once.
-                    text = json.dumps(settings | {_RETIRED: method_id}, sort_keys=True)
                     self._database.execute(
-                        "UPDATE methods SET settings = ? WHERE id = ?", (text, method_id)
+                        "UPDATE methods SET settings = ? WHERE id = ?",
+                        (_retired(settings, method_id), method_id),
                     )
+
+    def retire_runs(self, name: str, method_id: int, is_void: Callable[[Row], bool]) -> int:
+        """Keep a method's void runs under a retired copy of it. Returns how many there were."""
+        query = f"SELECT instance, {_ROW_COLUMNS} FROM runs WHERE method = ?"
+        void = [key for key, row in self._rows(query, method_id) if is_void(row)]
+        if void:
+            with self._database:
+                self._database.execute("BEGIN")
+                copy = 1 + (self._integer("SELECT max(id) FROM methods") or 0)
+                settings = _retired(self._in_use(name)[method_id], copy)
+                self._insert("INSERT INTO methods VALUES (?, ?, ?)", copy, name, settings)
+                self._database.executemany(
+                    "UPDATE runs SET method = ? WHERE instance = ? AND method = ?",
+                    [(copy, instance_id, method_id) for instance_id in void],
+                )
+        return len(void)
 
     def has_runs(self, method_id: int) -> bool:
         query = "SELECT 1 FROM runs WHERE method = ? LIMIT 1"
@@ -179,15 +209,12 @@ class Store:
 
     def runs(self, instance_id: int | None) -> dict[int, Row]:
         """An instance's rows by method, without their schedules."""
-        query = (
-            "SELECT method, status, stopped, objective_exact, lower_bound_exact, seconds, message "
-            "FROM runs WHERE instance = ?"
-        )
-        rows = self._database.execute(query, (instance_id,))
-        return {
-            method: Row(RunStatus(status), Stopped(stopped) if stopped else None, *rest)
-            for method, status, stopped, *rest in rows
-        }
+        query = f"SELECT method, {_ROW_COLUMNS} FROM runs WHERE instance = ?"
+        return dict(self._rows(query, instance_id))
+
+    def _rows(self, query: str, value: int | None) -> Iterator[tuple[int, Row]]:
+        for key, status, stopped, *rest in self._database.execute(query, (value,)):
+            yield key, Row(RunStatus(status), Stopped(stopped) if stopped else None, *rest)
 
     def all_versions(self) -> list[dict[str, str]]:
         return [

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import NamedTuple
+from typing import NamedTuple, TypedDict
 
 import gmpy2
 from gmpy2 import mpfr, mpq
@@ -24,6 +24,12 @@ class Against(StrEnum):
 
     OPTIMUM = "optimum"
     BOUND = "bound"
+
+
+class MishapDict(TypedDict):
+    instance: str
+    method: str
+    message: str
 
 
 class Measure(NamedTuple):
@@ -73,6 +79,8 @@ class Tally:
     seconds: list[float] = field(default_factory=list)
     measures: list[Measure] = field(default_factory=list)
     statuses: Counter[RunStatus] = field(default_factory=Counter)
+    left_out: int = 0
+    """The runs that count nowhere else, since they or their reference met a mishap."""
 
     @property
     def references(self) -> list[mpfr]:
@@ -111,12 +119,28 @@ class Summary:
         self.by_size: dict[str, dict[int, list[float]]] = defaultdict(lambda: defaultdict(list))
         self.worst: list[tuple[mpfr, int, str, str, Measure]] = []
         self.messages: Counter[tuple[str, str, str]] = Counter()
+        self.mishaps: list[MishapDict] = []
+
+    def counted(self, method: str) -> int:
+        """The instances that a method's shares are taken of."""
+        return self.instances - sum(tallies[method].left_out for tallies in self.cells.values())
 
     def add(
         self, subject: Subject, instance_id: int, rows: dict[str, tuple[Row, Measure | None]]
     ) -> None:
         tallies = self.cells.setdefault(tuple(subject.cell.values()), defaultdict(Tally))
         self.instances += 1
+        self.statuses.update(row.status for row, _ in rows.values())
+        lost = {method: row for method, (row, _) in rows.items() if row.status == RunStatus.MISHAP}
+        for method, row in lost.items():
+            self.mishaps.append(
+                MishapDict(instance=subject.name, method=method, message=row.message or "")
+            )
+        # With no reference, a run would count as one that missed the optimum.
+        left_out = self.methods if self.methods[0] in lost else lost
+        for method in left_out:
+            tallies[method].left_out += 1
+        rows = {method: run for method, run in rows.items() if method not in left_out}
         if self.methods[0] in rows:
             reference, _ = rows[self.methods[0]]
             self.proved += reference.status == RunStatus.OPTIMAL
@@ -126,7 +150,6 @@ class Summary:
         quickest = min(answered.values(), default=math.inf)
         for method, (row, measured) in rows.items():
             tallies[method].statuses[row.status] += 1
-            self.statuses[row.status] += 1
             if method in answered:
                 tallies[method].seconds.append(row.seconds)
                 self.slowdowns[method].append(answered[method] / quickest)
