@@ -7,7 +7,7 @@ from typing import Unpack
 from detsched.contestants import Contestant, Runner
 from detsched.contestants.lineup import Lineup, by_name
 from detsched.descriptions import describe
-from detsched.methods import applicable, require
+from detsched.methods import may_apply, screen
 from detsched.problems import InputError, Instance, Refusal
 from detsched.problems.custom.rule import RULE_PREFIX
 from detsched.problems.errors import quoted
@@ -50,7 +50,9 @@ def compare(
     """
     if not isinstance(instance, Instance):
         raise InputError(f"expected an instance, not {quoted(instance)}: see read and from_dict")
-    wanted = [method.name for method in applicable(instance)] if methods is None else methods
+    wanted = methods
+    if wanted is None:
+        wanted = [row.name for row in describe(instance).methods if may_apply(instance, row)]
     named = by_name(instance.problem, wanted)
     contestants = [_contestant(instance, name, algorithm) for name, algorithm in named.items()]
     seconds = min(checked_seconds(options.get("time_limit", _DEFAULT_SECONDS)), _LONGEST_CALL)
@@ -86,7 +88,8 @@ def _contestant(instance: Instance, name: str, algorithm: str | Algorithm) -> Co
         return Contestant(name, function=algorithm)
     if not name.startswith(RULE_PREFIX) and (":" in name or name.endswith(".py")):
         return Contestant.of(name, None, instance.problem)
-    method = require(instance, name).name
+    screen(instance, name)
+    method = describe(instance).method(name).name
     return Contestant(method, method=method)
 
 

@@ -1,8 +1,12 @@
 """The table of methods, which `solve`, the command line, the docs and the tests all read."""
 
+import time
+from contextlib import suppress
+
 from detsched.descriptions import Method, all_descriptions, describe
 from detsched.problems import Instance, Refusal
 from detsched.problems.custom.rule import RULE_PREFIX
+from detsched.problems.formulas.deadline import OutOfTime, given_up_at
 
 __all__ = ["METHODS", "Method", "applicable", "find", "for_problem"]
 
@@ -10,6 +14,9 @@ METHODS: tuple[Method, ...] = tuple(
     method for description in all_descriptions() for method in description.methods
 )
 """Every method of the kit's own problems."""
+
+# A first look comes on top of the time limit. Ordinary formulas need a few hundredths of a second.
+_SECONDS_FOR_A_LOOK = 0.25
 
 
 def for_problem(problem: str) -> list[Method]:
@@ -66,8 +73,14 @@ def problems_with(name: str) -> list[str]:
 
 
 def refusal(instance: Instance, name: str, reason: str) -> Refusal:
-    others = ", ".join(method.name for method in applicable(instance) if method.name != name)
-    return Refusal(f"{name} does not take this instance: {reason}. Methods that apply: {others}")
+    others = []
+    for method in describe(instance).methods:
+        # The refusal stands, even if there is no time to ask every other method.
+        with suppress(OutOfTime):
+            if method.name != name and not method.why_not(instance):
+                others.append(method.name)
+    advice = f"Methods that apply: {', '.join(others)}"
+    return Refusal(f"{name} does not take this instance: {reason}. {advice}")
 
 
 def require(instance: Instance, name: str) -> Method:
@@ -79,3 +92,16 @@ def require(instance: Instance, name: str) -> Method:
     if reason := method.why_not(instance):
         raise refusal(instance, name, reason)
     return method
+
+
+def screen(instance: Instance, name: str) -> None:
+    """Raise at once what `require` would, if a first look shows it. Else `solve` will decide."""
+    with given_up_at(time.monotonic() + _SECONDS_FOR_A_LOOK):
+        require(instance, name)
+
+
+def may_apply(instance: Instance, method: Method) -> bool:
+    """False if a first look shows that the method refuses the instance."""
+    with given_up_at(time.monotonic() + _SECONDS_FOR_A_LOOK):
+        return not method.why_not(instance)
+    return True

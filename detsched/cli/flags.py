@@ -23,7 +23,14 @@ File = Annotated[
     ),
 ]
 Seed = Annotated[int, typer.Option(metavar="N", help="The seed of everything random.")]
-TimeLimit = Annotated[float, typer.Option(metavar="S", help="Seconds for each solve.")]
+TimeLimit = Annotated[
+    float,
+    typer.Option(
+        metavar="S",
+        help="Seconds for each solve, which may run over by 2 or a fifth. "
+        "Reading the file and evaluating the answer come on top.",
+    ),
+]
 Solver = Annotated[str, typer.Option(metavar="highs|cbc", help="The engine behind milp.")]
 Formulation = Annotated[
     str, typer.Option(metavar="strong|plain", help="The model of cpsat and milp.")

@@ -57,7 +57,7 @@ def solve(
     import detsched
     from detsched.cli import views
     from detsched.files.writing import JSON_SUFFIXES, RESULT_SUFFIXES
-    from detsched.methods import problems_with, require
+    from detsched.methods import problems_with, screen
     from detsched.problems.custom.rule import RULE_PREFIX
     from detsched.solving.outcomes import Stopped
 
@@ -80,7 +80,7 @@ def solve(
                 raise detsched.InputError(f"{file}: holds several instances, and {what} takes one")
     for at, instance in enumerate(instances, 1):
         try:
-            require(instance, method)
+            screen(instance, method)
         except detsched.Refusal as error:
             place = f"{file}, instance {at}" if len(instances) > 1 else file
             raise detsched.Refusal(f"{place}: {error}") from None

@@ -1,5 +1,6 @@
 """`solve`: one method on one instance."""
 
+import math
 import os
 import time
 from collections.abc import Callable
@@ -16,6 +17,7 @@ from detsched.problems import Evaluation, InputError, Instance, Refusal, Schedul
 from detsched.problems.columns import NumberLike
 from detsched.problems.errors import quoted, unknown
 from detsched.problems.evaluation import to_runs
+from detsched.problems.formulas.deadline import cut_off_at, given_up_at
 from detsched.solving.editable import EditableModel
 from detsched.solving.options import checked_settings, kill_time
 from detsched.solving.outcomes import Ended, Stopped
@@ -28,6 +30,9 @@ WarmStart: TypeAlias = str | os.PathLike[str] | Schedule | Result | Evaluation
 
 # From this size on, the garbage collector's scans cost more than the method.
 _MANY_JOBS = 50_000
+# The notes come first, and must leave the method most of its time.
+_SHARE_FOR_NOTES = 0.4
+_NO_TIME_FOR_NOTES = "The time limit was too short to see whether this result needs a caveat."
 
 
 def solve(
@@ -54,7 +59,7 @@ def solve(
             constraints.
         method: A method's name. `detsched.methods` lists them.
         time_limit: In seconds, or None for no limit. The call returns within it plus 2 seconds or a
-            fifth, whichever is more.
+            fifth, whichever is more. Evaluating the answer exactly comes on top.
         gap: The relative gap at which a search stops.
         warm_start: A method's name, a schedule, a result, the path of a schedule file, or "none".
             By default, the best quick heuristic.
@@ -87,18 +92,19 @@ def solve(
     guarantee = None
     cold = warm_start is False or (isinstance(warm_start, str) and warm_start == "none")
     try:
-        chosen = _chosen(instance, method)
         kill_at = kill_time(settings, len(instance))
-        record.notes = describe(instance).notes(instance)
+        chosen = _chosen(record, method, kill_at)
+        record.notes = _notes(instance, kill_at)
         # Under side constraints, a start is no result until it has been held against them.
         started = Record(instance, None) if addition else record
         if warm_start is not None and warm_start is not False and not cold:
             _warm_up(started, warm_start, settings)
-        elif chosen.searches and (method == "auto" or not cold):
+        elif _searches(instance, method) and (method == "auto" or not cold):
             _start_before_worker(record, chosen, settings)
-        task = Task(instance, chosen, settings, started.best, not cold, addition)
-        with collector_paused(len(instance) > _MANY_JOBS):
-            guarantee = _run(record, task, kill_at)
+        if chosen:
+            task = Task(instance, chosen, settings, started.best, not cold, addition)
+            with collector_paused(len(instance) > _MANY_JOBS):
+                guarantee = _run(record, task, kill_at)
     except KeyboardInterrupt:
         record(Ended(Stopped.INTERRUPTED))
         release_workers()
@@ -109,10 +115,17 @@ def solve(
     return record.result(method, settings.gap, guarantee)
 
 
-def _start_before_worker(record: Record, method: Method, settings: Settings) -> None:
+def _notes(instance: Instance, kill_at: float) -> list[str]:
+    now = time.monotonic()
+    with given_up_at(now + _SHARE_FOR_NOTES * (kill_at - now)):
+        return describe(instance).notes(instance)
+    return [_NO_TIME_FOR_NOTES]
+
+
+def _start_before_worker(record: Record, method: Method | None, settings: Settings) -> None:
     """A worker that is killed during its first evaluation leaves that to be done again, late."""
     instance = record.instance
-    if instance.evaluation_may_be_slow and not _runs_inline(instance, method):
+    if instance.evaluation_may_be_slow and not (method and _runs_inline(instance, method)):
         describe(instance).quick_start(Search(instance, settings, record))
 
 
@@ -124,26 +137,35 @@ def _searches(instance: Instance, name: str) -> bool:
     return describe(instance).method(name).searches
 
 
-def _chosen(instance: Instance, name: str) -> Method:
-    """The named method. For `auto`, a paper's algorithm if one solves the instance by a sort."""
-    if name == "auto" and (method := describe(instance).shortcut(instance)):
-        return method
-    return methods.require(instance, name)
+def _chosen(record: Record, name: str, kill_at: float) -> Method | None:
+    """The named method. For `auto`, a paper's algorithm if one solves the instance by a sort.
+
+    None, with the record ended, if the time ran out before the method was shown to apply.
+    """
+    instance = record.instance
+    with given_up_at(kill_at):
+        if name == "auto" and (method := describe(instance).shortcut(instance)):
+            return method
+        return methods.require(instance, name)
+    record(Ended(Stopped.TIME_LIMIT, f"there was no time to see whether {name} takes the instance"))
+    return None
 
 
 def _run(record: Record, task: Task, kill_at: float) -> Fraction | None:
     """Run a task into the record, and return the guarantee that the method has earned."""
     instance, method = task.instance, task.method
     if _runs_inline(instance, method):
-        run_task(task, record)
+        _run_inline(record, task, kill_at)
     elif task.start and time.monotonic() > kill_at:
         # The start took all the time, and merely launching a worker would add to the overrun.
         record(Ended(Stopped.TIME_LIMIT))
     else:
         supervise(task, kill_at, record)
     if error := record.ending.error:
-        refused = isinstance(error, Refusal)
-        raise methods.refusal(instance, method.name, str(error)) if refused else error
+        if isinstance(error, Refusal):
+            with cut_off_at(kill_at):
+                error = methods.refusal(instance, method.name, str(error))
+        raise error
     if record.answer is None:
         return None
     guarantee = method.guarantee_on(instance)
@@ -152,18 +174,30 @@ def _run(record: Record, task: Task, kill_at: float) -> Fraction | None:
     return guarantee
 
 
+def _run_inline(record: Record, task: Task, kill_at: float) -> None:
+    """Nothing can be killed here, so a search's analysis of the formulas watches the clock.
+
+    A heuristic that runs here only sorts, and its answer is evaluated however late it is.
+    """
+    with given_up_at(kill_at if task.method.searches else math.inf):
+        run_task(task, record)
+        return
+    record(Ended(Stopped.TIME_LIMIT))
+
+
 def _warm_up(record: Record, warm_start: WarmStart, settings: Settings) -> None:
     """Put the user's starting schedule into the record."""
     instance = record.instance
     if isinstance(warm_start, str) and methods.problems_with(warm_start):
-        _start_from_method(record, _chosen(instance, warm_start), settings)
+        _start_from_method(record, warm_start, settings)
         return
     place = "warm start"
     if isinstance(warm_start, str | os.PathLike):
         from detsched.files import read_schedule
 
         if isinstance(warm_start, str) and not os.path.exists(warm_start):
-            names = ["none", *(method.name for method in methods.applicable(instance))]
+            rows = describe(instance).methods
+            names = ["none", *(row.name for row in rows if methods.may_apply(instance, row))]
             raise InputError(unknown("warm-start file or method", warm_start, names))
         place, warm_start = os.fspath(warm_start), read_schedule(warm_start, instance)
     try:
@@ -174,14 +208,17 @@ def _warm_up(record: Record, warm_start: WarmStart, settings: Settings) -> None:
     record.offer(runs)
 
 
-def _start_from_method(record: Record, method: Method, settings: Settings) -> None:
+def _start_from_method(record: Record, name: str, settings: Settings) -> None:
     """Only the schedule carries over, so that the main method's proof is its own.
 
     A search gets half the time. A heuristic has nothing to show until it ends, so it may take all.
     """
+    first = Record(record.instance, None)
+    method = _chosen(first, name, kill_time(settings, len(record.instance)))
+    if method is None:
+        return
     if method.searches:
         settings = replace(settings, deadline=(time.monotonic() + settings.deadline) / 2)
-    first = Record(record.instance, None)
     try:
         task = Task(record.instance, method, settings, quick_start=True)
         _run(first, task, kill_time(settings, len(record.instance)))

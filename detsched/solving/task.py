@@ -12,6 +12,7 @@ from detsched.models.search import EngineFault, MemoryUp, PrecisionReached, Sear
 from detsched.models.side.editors import Addition
 from detsched.problems import InputError, Instance, OutsideProblem, Refusal, Runs
 from detsched.problems.evaluation import to_runs
+from detsched.problems.formulas import OutOfTime
 from detsched.processes import Send
 from detsched.processes.mishaps import blame
 from detsched.solving.outcomes import Answered, Ended, Event, Stopped
@@ -30,7 +31,7 @@ class Task:
 
 
 def run_task(task: Task, send: Send[Event]) -> None:
-    """Send the run's events, of which the last is always `Ended`."""
+    """Send the run's events, of which the last is `Ended` unless it raises `OutOfTime`."""
     send(_run_to_end(task, send))
 
 
@@ -42,6 +43,9 @@ def _run_to_end(task: Task, send: Send[Event]) -> Ended:
         else:
             send(StageBegan(name))
             send(Answered(_answer(task.method, task.instance)))
+    except OutOfTime:
+        # That deadline is the caller's, and is no fault of the method.
+        raise
     except TimeUp:
         return Ended(Stopped.TIME_LIMIT)
     except MemoryUp as error:

@@ -1,8 +1,9 @@
 """How an instance whose exact values would grow too long is rounded.
 
 The rounding is upwards, so no job ends before it starts, and a lower bound for the exact formulas
-still holds. It is monotone, so the earlier of two clocks never becomes the later. It is decimal, so
-a job that ends at 0.1 + 0.2 still meets a due date of 0.3.
+still holds. It is monotone, so the earlier of two clocks never becomes the later. It keeps
+decimals and everyday fractions, so a job that ends at 0.1 + 0.2, or at 1/3 + 2/3, is still on time
+for a due date that is just that.
 """
 
 import math
@@ -19,6 +20,9 @@ DIGITS = math.floor(PRECISION * _DIGITS_PER_BIT)
 """The significant digits that are kept, as many as an irrational value has."""
 DRIFT = mpq(1, 10 ** (DIGITS - 6))
 """More than rounding adds over the most jobs that there can be, as a share of the largest value."""
+# Minutes in hours, seconds in days and days in weeks have no end as decimals. Counted in this many
+# parts they do, and so does every fraction with a denominator up to 16.
+_PARTS = 3**3 * 7 * 11 * 13
 _MOST_UNITS = mpz(10) ** DIGITS
 # Successive clocks are of a size, and need the same few powers of ten.
 _POWERS_REMEMBERED = 32
@@ -39,12 +43,14 @@ def _ten_to(power: int) -> mpz:
 
 
 def rounded_up(number: mpq, source: str) -> mpq:
-    """The least number of `DIGITS` significant digits that is not below this one.
+    """The least number that is not below this one, and has `DIGITS` digits counted in `_PARTS`.
 
-    >>> rounded_up(mpq(3, 10), "x"), rounded_up(mpq(2, 3), "x") - mpq(2, 3) == mpq(1, 3 * 10**62)
-    (mpq(3,10), True)
+    >>> rounded_up(mpq(3, 10), "x"), rounded_up(mpq(2, 3), "x")
+    (mpq(3,10), mpq(2,3))
+    >>> 0 < rounded_up(mpq(1, 17), "x") - mpq(1, 17) < mpq(1, 10**62)
+    True
     """
-    above, below = number.numerator, number.denominator
+    above, below = number.numerator * _PARTS, number.denominator
     # This leaves a digit or two too many, and rounding up twice is the same as doing it once.
     places = DIGITS - math.floor((above.bit_length() - below.bit_length() - 1) * _DIGITS_PER_BIT)
     if places >= 0:
@@ -54,4 +60,4 @@ def rounded_up(number: mpq, source: str) -> mpq:
     while abs(units) > _MOST_UNITS:
         units, places = -(-units // 10), places - 1
     result = mpq(units, _ten_to(places)) if places >= 0 else mpq(units * _ten_to(-places))
-    return within_limit(result, source)
+    return within_limit(result / _PARTS, source)

@@ -30,6 +30,16 @@ def cut_off_at(deadline: float) -> Iterator[None]:
         _deadline.reset(token)
 
 
+@contextmanager
+def given_up_at(deadline: float) -> Iterator[None]:
+    """As `cut_off_at`, but this deadline only ends the block. An outer one still raises."""
+    try:
+        with cut_off_at(deadline):
+            yield
+    except OutOfTime:
+        check_deadline()
+
+
 def check_deadline() -> None:
     if time.monotonic() > _deadline.get():
         raise OutOfTime
