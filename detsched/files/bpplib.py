@@ -1,9 +1,12 @@
 """BPPLIB text: the number of items, the capacity, then a size (and perhaps a count) a line."""
 
 import re
+from contextlib import suppress
+from typing import TypedDict
 
 from gmpy2 import mpq
 
+from detsched.files.source import Source
 from detsched.problems import InputError, OpenEndPacking
 from detsched.problems.errors import quoted
 from detsched.problems.numbers import exact
@@ -13,11 +16,16 @@ _START = re.compile(r"\s*[0-9]+[ \t]*[\r\n]\s*[0-9.]+[ \t]*(?:[\r\n]|$)")
 BPPLIB_PROBLEM = OpenEndPacking.problem
 
 
+class Items(TypedDict):
+    capacity: str
+    size: list[mpq]
+
+
 def is_bpplib(text: str) -> bool:
     return bool(_START.match(text))
 
 
-def bpplib_fields(text: str) -> dict[str, str | list[mpq]]:
+def bpplib_fields(text: str) -> Items:
     lines = re.finditer(r"\S[^\r\n]*", text)
     announced, capacity = next(lines)[0].strip(), next(lines)[0].strip()
     too_many = f"more than {OpenEndPacking.max_jobs:,} items, the limit"
@@ -42,3 +50,14 @@ def bpplib_fields(text: str) -> dict[str, str | list[mpq]]:
     if found < int(announced):
         raise InputError(f"the first line announces {announced} items, but {found} follow")
     return {"capacity": capacity, "size": sizes}
+
+
+def note_unlike_bpplib(items: Items, source: Source) -> None:
+    """In bin packing every item fits, so the second line may rather count machines."""
+    # A capacity that is no number is refused later, under its own name.
+    with suppress(InputError):
+        if max(items["size"], default=0) > exact(items["capacity"]):
+            source.notice(
+                f"read as {BPPLIB_PROBLEM} with the capacity {items['capacity']}, though some "
+                "sizes exceed it. For another problem, write a table with a header row"
+            )

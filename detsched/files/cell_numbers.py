@@ -10,9 +10,10 @@ from gmpy2 import mpq
 from detsched.descriptions.table import Holds
 from detsched.files.cells import Cell
 from detsched.files.clock import clock_seconds
+from detsched.files.dates import refuse_date, refuse_date_shown_as_time
 from detsched.files.grid import Grid, drop_rows
 from detsched.files.source import Source
-from detsched.files.units import CLOCK, Unit, format_digits, parse_unit
+from detsched.files.units import CLOCK, SECONDS, Unit, format_digits, parse_unit
 from detsched.problems import InputError
 from detsched.problems.errors import quoted
 from detsched.problems.numbers import exact
@@ -136,8 +137,10 @@ def _from_cell(cell: Cell, mark: str, holds: Holds, title: str) -> tuple[mpq, Un
         # A spreadsheet keeps 15 digits, so the sum that it shows as 0.3 is three tenths.
         return _exact(f"{cell:.15g}" if isinstance(cell, float) else str(cell), signed), None
     if holds not in (Holds.RATE, Holds.COUNT):
+        refuse_date(cell)
         seconds = clock_seconds(cell, title)
         if seconds is not None:
+            refuse_date_shown_as_time(seconds / SECONDS["d"])
             return seconds, CLOCK
     if not isinstance(cell, str):
         raise InputError(f"holds {cell}, which is not a number")

@@ -9,6 +9,7 @@ from itertools import islice
 
 from detsched.files.grid import Grid, collect
 from detsched.files.header_row import HEADER_WITHIN, HeaderFinder
+from detsched.files.plain_text import layout_fault
 from detsched.problems import InputError
 
 _DELIMITERS = ",;\t|"
@@ -36,7 +37,8 @@ def delimited_grid(text: str, finder: HeaderFinder) -> Grid:
         # A damaged line before the header is the better thing to report.
         if not heads:
             next(_rows(data, _NO_DELIMITER), None)
-        raise finder.missing(heads)
+        lines = text[:_LONGEST_LINE].splitlines()[:HEADER_WITHIN]
+        raise layout_fault(lines, finder.needed_titles()) or finder.missing(heads)
     rows = _rows(data, delimiter)
     return collect(rows, header, at, finder.layout, delimiter.strip(_NO_DELIMITER) or None)
 

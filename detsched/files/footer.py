@@ -7,6 +7,7 @@ from gmpy2 import mpq
 
 from detsched.descriptions.table import Holds
 from detsched.files.cell_numbers import Numbers
+from detsched.files.dates import is_date
 from detsched.files.grid import Grid
 from detsched.files.source import Source, listed
 from detsched.files.total_words import label_of
@@ -42,12 +43,19 @@ def _is_remark(grid: Grid, row: int, jobs: int) -> bool:
     labels = grid.layout.holding(Holds.LABEL)
     number_columns = [at for name, at in grid.columns.items() if name not in labels]
     (column, text), *others = texts.items()
+    if grid.stands_apart(row) and _is_date_line(list(texts.values())):
+        return True
     if column in number_columns and _SPOILT.match(text):
         return False
     if grid.stands_apart(row):
         lone_name = not others and column not in number_columns
         return lone_name or len(text.split()) > 1 or bool(_REMARK.search(text))
     return (not others or bool(_REMARK.search(text))) and _reads_as_sentence(grid, row, jobs)
+
+
+def _is_date_line(texts: list[str]) -> bool:
+    """A date alone, or after one label such as "Printed"."""
+    return len(texts) <= 2 and is_date(texts[-1])
 
 
 def _reads_as_sentence(grid: Grid, row: int, jobs: int) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 
 from detsched.descriptions.table import Column, Table
 from detsched.files.cells import Cell, Row
@@ -27,6 +28,8 @@ class Header:
     """The fields that it must have and does not."""
     faults: list[str] = field(default_factory=list)
     """Why the row cannot be used, should it be the header."""
+    above: Row = ()
+    """The row above it, which may head several columns at once."""
 
     @property
     def score(self) -> int:
@@ -53,9 +56,17 @@ class HeaderFinder:
 
     def best(self, rows: Sequence[Row]) -> tuple[Header, int]:
         """The likeliest header among a table's first rows, and its index."""
-        found = ((self.match(row), at) for at, row in enumerate(rows) if any(map(_is_word, row)))
+        found = [(self.match(row), at) for at, row in enumerate(rows) if any(map(_is_word, row))]
+        # These come last, so that a header is taken to have two rows only if that finds more.
+        found += [
+            (self.match(_stacked(rows[at - 1], header.titles)), at)
+            for header, at in found
+            if at and header.columns
+        ]
         nothing = Header([], lacking=self._needed())
-        return max(found, key=lambda pair: pair[0].score, default=(nothing, 0))
+        header, at = max(found, key=lambda pair: pair[0].score, default=(nothing, 0))
+        header.above = rows[at - 1] if at else ()
+        return header, at
 
     def match(self, row: Row) -> Header:
         """The surest ways to match go first, and a column that is taken stays taken."""
@@ -101,6 +112,11 @@ class HeaderFinder:
             f"no header row has a column {lacking}"
             + (f". The closest has {seen}. Name the column with {hints}" if seen else "")
         )
+
+    def needed_titles(self) -> list[str]:
+        """A header that would do. It has the fields with defaults too, so that none is lost."""
+        names = [c.field for c in self.layout.columns if c.default or c.field in self._needed()]
+        return [self._source.columns.get(name, name) for name in names]
 
     def _needed(self) -> list[str]:
         flagged = self._source.columns
@@ -165,6 +181,14 @@ def _titled(wanted: str, titles: dict[int, str]) -> list[int]:
         if key and (found := [at for at, title in titles.items() if spelt(title) == key]):
             return found
     return []
+
+
+def _stacked(upper: Row, lower: Row) -> Row:
+    """Two rows as one. A title stands in the upper if it is merged downwards, or above its unit."""
+    return [
+        f"{top} {bottom}".strip() if _is_word(top) and str(bottom).strip()[:1] in "([" else bottom
+        for top, bottom in zip_longest(upper, lower, fillvalue="")
+    ]
 
 
 def _is_word(cell: Cell) -> bool:

@@ -13,7 +13,8 @@ _OFFICE, _STYLE, _TABLE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{part}:1.0}}"
     for part in ("office", "style", "table", "text")
 )
-_DURATION = re.compile(r"(-?)P(?:(\d+)D)?T?(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?")
+# LibreOffice writes some long times with the minutes "0-1".
+_DURATION = re.compile(r"(-?)P(?:(\d+)D)?T?(?:(\d+)H)?(?:0?(-?\d+)M)?(?:([\d.]+)S)?")
 
 
 class OdsBook:
@@ -114,13 +115,21 @@ def _value(cell: Element, shown: str) -> Cell:
         return cell.get(f"{_OFFICE}boolean-value") == "true"
     if kind == "date":
         return datetime.fromisoformat(cell.attrib[f"{_OFFICE}date-value"])
-    if kind == "time" and (match := _DURATION.fullmatch(cell.get(f"{_OFFICE}time-value", ""))):
-        days, hours, minutes, seconds = (float(part) for part in match.groups("0")[1:])
-        length = timedelta(days, round(seconds, 3), minutes=minutes, hours=hours)
-        return -length if match[1] else length
-    if formula and kind is None and not shown:
+    if kind == "time" and (stored := cell.get(f"{_OFFICE}time-value")):
+        return _length(stored)
+    # A formula that gave "" has an empty paragraph, and one that was never computed has none.
+    if formula and kind is None and cell.find(f"{_TEXT}p") is None:
         return "=" + formula.partition("=")[2]
     return cell.get(f"{_OFFICE}string-value") or shown
+
+
+def _length(stored: str) -> Cell:
+    """A time that cannot be read stays text, since the one on show may have lost its days."""
+    if not (match := _DURATION.fullmatch(stored)):
+        return stored
+    days, hours, minutes, seconds = (float(part) for part in match.groups("0")[1:])
+    length = timedelta(days, round(seconds, 3), minutes=minutes, hours=hours)
+    return -length if match[1] else length
 
 
 def _format(cell: Element, shown: str) -> str | None:

@@ -8,7 +8,7 @@ from itertools import islice
 from detsched.descriptions import Description, describe
 from detsched.descriptions.method_lists import rule_keys
 from detsched.descriptions.table import Table
-from detsched.files.bpplib import BPPLIB_PROBLEM, bpplib_fields, is_bpplib
+from detsched.files.bpplib import BPPLIB_PROBLEM, bpplib_fields, is_bpplib, note_unlike_bpplib
 from detsched.files.delimited import delimited_grid
 from detsched.files.grid import Grid
 from detsched.files.header_row import HeaderFinder
@@ -122,11 +122,14 @@ def _read(
             ):
                 return instances
             raise InputError("holds no instance")
-        if isinstance(content, str) and is_bpplib(content):
+        # Files for many other problems start with two numbers too.
+        may_be_bpplib = fields.get("problem", BPPLIB_PROBLEM) == BPPLIB_PROBLEM
+        if may_be_bpplib and isinstance(content, str) and is_bpplib(content):
             _note_table_options(source)
-            if fields.setdefault("problem", BPPLIB_PROBLEM) != BPPLIB_PROBLEM:
-                raise InputError(f"a BPPLIB file is {BPPLIB_PROBLEM}, not {fields['problem']}")
-            return [_build(bpplib_fields(content), fields, source)]
+            items = bpplib_fields(content)
+            if "problem" not in fields:
+                note_unlike_bpplib(items, source)
+            return [_build(items, fields | {"problem": BPPLIB_PROBLEM}, source)]
         if "problem" not in fields:
             raise InputError(
                 f"a table needs --problem, one of: {', '.join(PROBLEMS)}. Or state your own with "

@@ -20,6 +20,8 @@ _ANY_CELL = re.compile(rb' r="([A-Z]+)([0-9]+)"[^>]*(?<!/)>')
 _REFERENCE = re.compile(rb' r="([A-Z]+)([0-9]+)"')
 _ERROR = re.compile(rb't="e"[^>]*>(?:<f.{0,2000}?(?:</f>|/>))?<v>([^<]*)')
 _UNCOMPUTED = re.compile(rb"<f(?: [^>]*)?>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>")
+# A formula that was computed and gave "", as those that are dragged below a table do.
+_EMPTY_TEXT = re.compile(rb'<c [^>]*t="str"[^>]*><f[^<]*</f><v')
 
 
 class XlsxBook:
@@ -130,7 +132,9 @@ def _valueless_cells(xml: bytes) -> dict[int, dict[int, str]]:
     for pattern, prefix in ((_ERROR, ""), (_UNCOMPUTED, "=")):
         for match in pattern.finditer(xml):
             cell = _REFERENCE.search(xml, max(xml.rfind(b"<c ", 0, match.start()), 0), match.end())
-            if cell and len(cell[1]) <= 3 and len(cell[2]) <= 7:
+            if not cell or _EMPTY_TEXT.match(xml, xml.rfind(b"<", 0, cell.start()), match.end()):
+                continue
+            if len(cell[1]) <= 3 and len(cell[2]) <= 7:
                 text = prefix + match[1].decode(errors="replace")
                 found.setdefault(int(cell[2]), {})[_column_index(cell[1])] = text
     return found
