@@ -9,11 +9,11 @@ import sys
 from enum import StrEnum
 
 OUTSIDE_SIGNALS = frozenset(
-    getattr(signal, name)
-    for name in ("SIGKILL", "SIGTERM", "SIGHUP", "SIGINT", "SIGXFSZ")
-    if hasattr(signal, name)
+    getattr(signal, f"SIG{name}")
+    for name in ("KILL", "TERM", "HUP", "INT", "QUIT", "USR1", "USR2", "XCPU", "XFSZ")
+    if hasattr(signal, f"SIG{name}")
 )
-"""What a person, a batch system, the out-of-memory killer or a limit on files ends a process with.
+"""What a person, a batch system, the out-of-memory killer or a `ulimit` ends a process with.
 A crash ends it with another signal, such as SIGSEGV or SIGABRT.
 """
 FULL_DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)

@@ -30,12 +30,12 @@ _REFLECTION = {"globals", "eval", "exec", "__import__", "import_module"}
 _RANDOM_MODULES = ("random", "numpy.random")
 _LOADS_OF_GLOBALS = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS")
 
-LINES_SHAPE_BYTECODE = sys.version_info >= (3, 13)
-"""Before this, comments and blank lines leave no trace, and the bytes are taken as they are."""
+IGNORES_LAYOUT = sys.version_info >= (3, 14)
+"""On earlier Pythons the bytecode is taken as it is, since stored studies hold those digests."""
 
 
 class Fingerprint:
-    def __init__(self, function: Algorithm, raw: bool = not LINES_SHAPE_BYTECODE) -> None:
+    def __init__(self, function: Algorithm, raw: bool = not IGNORES_LAYOUT) -> None:
         """`raw` takes the bytecode as it is. Earlier releases did so on every Python."""
         self._raw = raw
         self.blind_spots: list[str] = []
@@ -112,15 +112,15 @@ class Fingerprint:
 
 
 def _members(owner: type) -> list[tuple[str, object]]:
-    members = [item for item in vars(owner).items() if item[0] not in _BOOKKEEPING]
-    # Python 3.14 works annotations out when they are first asked for, and then keeps these two.
-    # Where a function gives the annotations, that function stands for them.
-    has_function = any(vars(owner).get(name) for name in ("__annotate_func__", "__annotate__"))
-    idle = {"__annotations_cache__"} if has_function else set()
-    idle |= {
-        name for name in ("__annotations_cache__", "__annotate_func__") if not vars(owner).get(name)
-    }
-    return [item for item in members if item[0] not in idle]
+    members = {name: value for name, value in vars(owner).items() if name not in _BOOKKEEPING}
+    # Python 3.14 fills these two in when the annotations are first asked for, which is no change.
+    for name in ("__annotations_cache__", "__annotate_func__"):
+        if not members.get(name):
+            members.pop(name, None)
+    if members.get("__annotate_func__") or members.get("__annotate__"):
+        # The function that gives the annotations stands for them.
+        members.pop("__annotations_cache__", None)
+    return list(members.items())
 
 
 def _closure(function: FunctionType) -> tuple[CellType, ...] | None:

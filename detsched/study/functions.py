@@ -7,7 +7,7 @@ from typing import Self
 from detsched.contestants.parcel import Parcel
 from detsched.problems import InputError, Instance
 from detsched.problems.errors import Unchecked
-from detsched.study.fingerprints import LINES_SHAPE_BYTECODE, Fingerprint
+from detsched.study.fingerprints import IGNORES_LAYOUT, Fingerprint
 from detsched.witness import Algorithm
 
 
@@ -26,7 +26,7 @@ class PackedFunction:
         try:
             # This loads the modules that the function imports, so that the parcel takes them too.
             fingerprint = Fingerprint(function)
-            former = Fingerprint(function, raw=True).digest if LINES_SHAPE_BYTECODE else None
+            former = Fingerprint(function, raw=True).digest if IGNORES_LAYOUT else None
             parcel = Parcel.of(function)
         except Exception as error:
             raise InputError(

@@ -18,6 +18,8 @@ _LEAD = r"(exception: |(rule:.*|\S+) failed: |InputError: .*?: (the file does no
 _ACCOUNTS = (
     rf"(its|the solver's|while it was imported, the) process was ended by signal {_SIGNAL} ",
     r"its process (stopped answering)?$",
+    # SIGINT reached the user's algorithm.
+    r"KeyboardInterrupt( \(line \d+\))?$",
     r"every worker that took this run died",
     rf"OSError: \[Errno {_ERRNO}\]",
     r"FileNotFoundError: \[Errno 2\] No usable temporary directory",

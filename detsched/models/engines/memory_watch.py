@@ -42,4 +42,6 @@ def memory_watched(stop: Callable[[], None]) -> Iterator[None]:
     finally:
         ended.set()
     if exceeded is not None:
-        raise MemoryUp(f"the engine was stopped at {exceeded / 2**30:.2f} GB of memory")
+        is_a_share = exceeded == memory and sharers() > 1
+        share = f", its share as one of {sharers()} workers" if is_a_share else ""
+        raise MemoryUp(f"the engine was stopped at {exceeded / 2**30:.2f} GB of memory{share}")
