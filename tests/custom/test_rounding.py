@@ -1,0 +1,179 @@
+"""Instances whose exact values would grow too long: when they are rounded, and that bounds hold."""
+
+import pickle
+from contextlib import suppress
+from fractions import Fraction
+from itertools import pairwise
+from random import Random
+
+import gmpy2
+import pytest
+from gmpy2 import mpfr, mpq, mpz
+
+import detsched
+from detsched import Custom
+from detsched.models.custom import reach
+from detsched.models.custom.conditions import Conditions
+from detsched.models.custom.simple_bounds import simple_bounds
+from detsched.models.custom.subset_dp import subset_dp
+from detsched.models.priced.method import for_custom
+from detsched.models.priced.objections import to_custom
+from detsched.models.search import PrecisionReached, Search
+from detsched.problems import OutsideProblem
+from detsched.problems.custom import instance as custom_instance
+from detsched.problems.custom import rounding
+from detsched.problems.custom.rounding import Rounding, rounded_up
+from detsched.problems.custom.trace import Trace
+from tests.custom import oracle
+from tests.custom.test_auto import usual_instance
+
+TOLERANCE = mpq(1, 10**40)
+SEEDS = 150
+
+
+def in_many_digits(duration, cost, sizes):
+    """The sum of the costs, in floating point of 600 digits."""
+    with gmpy2.context(precision=2000):
+        clock = total = mpfr(0)
+        for size in sizes:
+            clock += duration(size, clock)
+            total += cost(size, clock)
+        return mpq(total)
+
+
+@pytest.mark.parametrize(
+    ("text", "objective", "jobs", "duration", "cost"),
+    [
+        ("a + 1/(1+t)", "sum(C)", 25, lambda a, t: a + 1 / (1 + t), lambda a, end: end),
+        ("a + 1/(1+t)", "sum(a/C)", 400, lambda a, t: a + 1 / (1 + t), lambda a, end: a / end),
+        ("a/(1+t)**200", "sum(C)", 6, lambda a, t: a / (1 + t) ** 200, lambda a, end: end),
+        ("a + t^2/10^6", "sum(C)", 40, lambda a, t: a + t**2 / 10**6, lambda a, end: end),
+        ("a + t/997", "sum(a/C)", 2000, lambda a, t: a + t / 997, lambda a, end: a / end),
+    ],
+)
+def test_a_value_that_would_outgrow_the_limit_is_rounded(text, objective, jobs, duration, cost):
+    sizes = range(1, jobs + 1)
+    instance = Custom(text, objective=objective, a=sizes)
+    evaluation = detsched.evaluate(instance, [instance.ids])
+    expected = in_many_digits(duration, cost, sizes)
+    assert evaluation.to_dict()["rounded"]
+    assert abs(mpq(evaluation.objective) - expected) <= expected * TOLERANCE
+    assert pickle.loads(pickle.dumps(instance)).value([list(range(jobs))]) == evaluation.objective
+
+
+def test_a_bounded_duration_is_solved_on_rounded_values():
+    result = detsched.solve(Custom("a + 1/(1+t)", a=range(1, 26)), time_limit=1)
+    assert result.to_dict()["rounded"]
+    # Longest first makes every start as late as it can be, and so every 1/(1+t) as small.
+    optimum = in_many_digits(
+        lambda a, t: a + 1 / (1 + t), lambda a, t: t * (a == 1), range(25, 0, -1)
+    )
+    assert (result.lower_bound or 0) <= optimum <= result.objective < optimum + 3
+
+
+@pytest.mark.parametrize(
+    ("duration", "objective", "jobs"),
+    [
+        ("a + 1/(1+t)", "makespan", 12),
+        ("a + 1/(1+t)", "sum(C)", 14),
+        ("a/(1+t)**200", "sum(C)", 2),
+        ("a + t/100", "sum(a/C)", 100),
+        ("a + t/100", "sum(a*C^2)", 3000),
+    ],
+)
+def test_values_of_a_workable_length_stay_exact(duration, objective, jobs):
+    assert not Custom(duration, objective=objective, a=range(1, jobs + 1)).is_rounded
+
+
+@pytest.mark.parametrize("cost", ["w*C^2", "(C - w)^3/7 + C", "w*C*C if C > 99 else -C"])
+@pytest.mark.parametrize("combine", ["sum", "max"])
+def test_a_polynomial_cost_on_a_long_clock_is_exact(combine, cost):
+    rng = Random(cost)
+    columns = {name: [rng.randint(1, 9) for _ in range(250)] for name in "aw"}
+    rates = [mpq(rng.randint(1, 9999), 10**5) for _ in range(250)]
+    instance = Custom("a + b*t", columns | {"b": rates}, f"{combine}({cost})")
+    assert instance.value(instance.any_runs()) == oracle.objective(instance, instance.any_runs())
+
+
+def test_rounding_is_upwards_and_keeps_the_order():
+    rng = Random(0)
+    centres = [
+        sign * mpq(10) ** power / parts
+        for sign in (1, -1)
+        for power in (-70, 0, 70)
+        for parts in (1, rounding._PARTS)
+    ]
+    near = [x * (1 + mpq(rng.randint(-999, 999), 17 * 10**63)) for x in centres for _ in range(50)]
+    numbers = sorted([mpq(0), *centres, *near])
+    rounded = [rounded_up(number, "x") for number in numbers]
+    assert all(x <= y <= x + abs(x) / 10**60 for x, y in zip(numbers, rounded))
+    assert all(low <= high for low, high in pairwise(rounded))
+    assert [rounded_up(number, "x") for number in rounded] == rounded
+
+
+@pytest.mark.parametrize("parts", [3, 7, 10, 60])
+def test_rounding_makes_no_job_late_that_ends_on_its_due_date(parts):
+    sizes = [Fraction(1, parts), 1 - Fraction(1, parts), *range(1, 40)]
+    instance = Custom("a + max(0, t - 1)^2/10^6", objective="tardy-jobs", a=sizes, due=[1] * 41)
+    assert instance.is_rounded
+    assert detsched.evaluate(instance, [instance.ids]).objective == 39
+
+
+@pytest.fixture
+def always_rounded(monkeypatch):
+    """Instances that are small enough to enumerate are then rounded as large ones are."""
+    everything = Rounding(clock=True, costs=True, running=True)
+    monkeypatch.setattr(custom_instance, "needed_rounding", lambda instance: everything)
+
+
+def enumerated(instance):
+    """The optimum on the rounded values. None if the instance is outside its problem."""
+    try:
+        values = [(instance.value(runs), runs) for runs in instance.candidates()]
+    except OutsideProblem:
+        return None
+    value, runs = min(values)
+    assert Trace(instance.timer, runs).objective == value
+    return value
+
+
+@pytest.mark.parametrize("draw", [oracle.random_instance, usual_instance])
+@pytest.mark.usefixtures("always_rounded")
+def test_bounds_and_proofs_hold_even_if_only_two_digits_are_kept(draw, monkeypatch):
+    for name, number in {"DIGITS": 2, "_MOST_UNITS": mpz(100), "_PARTS": 1}.items():
+        monkeypatch.setattr(rounding, name, number)
+    monkeypatch.setattr(reach, "DRIFT", mpq(1))
+    inside = 0
+    for seed in range(SEEDS):
+        instance = draw(seed, 3 + seed % 2)
+        if (optimum := enumerated(instance)) is None:
+            continue
+        inside += 1
+        bounds = simple_bounds(Search(instance), Conditions(instance))
+        assert all(bound <= optimum for bound in bounds), instance
+        search = Search(instance)
+        subset_dp(search)
+        assert search.bound == search.value == optimum, instance
+    assert inside > SEEDS / 2
+
+
+@pytest.mark.parametrize(
+    "duration", ["a/17 + 1/(1+t)", "a/17 + b*(t > 1)", "a + b*t/17", "a/17 + t*t/(k + 9)"]
+)
+@pytest.mark.parametrize("cost", ["w*C", "w*(C > d/17)", "w*max(0, C - d/17)", "-w/(1 + C)"])
+@pytest.mark.usefixtures("always_rounded")
+def test_the_prices_bound_the_rounded_optimum(duration, cost):
+    """Seventeenths are rounded, so here rounding decides on which side of a step a clock falls."""
+    for seed, start in enumerate([0, 0, "1/17", 10**20]):
+        rng = Random(f"{duration}{cost}{seed}")
+        columns = {
+            name: [rng.randint(1, top) for _ in range(5)]
+            for name, top in zip("abwd", (9, 3, 5, 20))
+        }
+        instance = Custom(duration, columns, f"sum({cost})", start=start)
+        search = Search(instance)
+        if not to_custom(instance):
+            search.offer(instance.any_runs())
+            with suppress(PrecisionReached):
+                for_custom(search)
+        assert search.bound is None or search.bound <= enumerated(instance), instance
