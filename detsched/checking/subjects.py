@@ -38,7 +38,7 @@ class AlgorithmSubject:
         self._runner = runner
 
     def run(self, instance: Instance, deadlines: Deadlines, timeout: float | None) -> Witness:
-        """Without a `timeout`, a call that runs past the algorithm's own is made again.
+        """Without a `timeout`, a call is repeated if it is killed or runs past the usual one.
 
         One stall proves nothing: the machine may have been busy, asleep, or stopped by Ctrl-Z.
         """
@@ -46,7 +46,8 @@ class AlgorithmSubject:
         runner.deadline = deadlines.calls
         runner.seconds_to_evaluate = _SECONDS_TO_EVALUATE + len(instance) / _JOBS_A_SECOND
         run = runner.run(instance, timeout and min(timeout, runner.timeout))
-        return runner.run(instance) if run.reason == Reason.TIMEOUT and timeout is None else run
+        must_recur = timeout is None and (run.reason == Reason.TIMEOUT or runner.was_killed)
+        return runner.run(instance) if must_recur else run
 
     def against(self, run: Witness) -> Witness:
         return run

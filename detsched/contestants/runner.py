@@ -45,6 +45,8 @@ class Runner:
         self.printed: tuple[Instance, str] | None = None
         self.seconds = 0.0
         """What the last call took."""
+        self.was_killed = False
+        """Whether the last call's process was ended from outside."""
         self._worker: Worker[Reply] | None = None
         self._warm: Worker[Reply] | None = None
         """A worker that has answered, and so has loaded all that it needs."""
@@ -109,7 +111,7 @@ class Runner:
         """The evaluated answer, or what went wrong. A built-in method may also give `refused`."""
         worker, timeout = self._start(), timeout or self.timeout
         grace = _SECONDS_OF_GRACE if self.contestant.method else 0
-        began = time.monotonic()
+        began, self.was_killed = time.monotonic(), False
         try:
             if worker is self._warm and _is_light(instance):
                 worker.submit_small(quick_call, (pickle.dumps(instance), timeout))
@@ -132,7 +134,7 @@ class Runner:
                 return self.run(instance, timeout)
             return Witness(instance, Reason.TIMEOUT, message=f"no answer in {timeout:g} seconds")
         except WorkerDied as death:
-            self.seconds = time.monotonic() - began
+            self.seconds, self.was_killed = time.monotonic() - began, death.mishap is not None
             return Witness(instance, Reason.EXCEPTION, message=f"its process {death}")
         except _CannotRun as error:
             raise InputError(f"{self.contestant.name}: {error}") from None

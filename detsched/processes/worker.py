@@ -20,6 +20,7 @@ from typing import Generic, TypeVar
 from detsched.processes import family, pickling
 from detsched.processes.forking import Fork
 from detsched.processes.messages import Message, Send, WorkerDied
+from detsched.processes.mishaps import mishap_of_exit
 from detsched.processes.origins import interpreter_command, is_out_of_reach, worker_path
 from detsched.processes.sentinel import Sentinel
 
@@ -135,7 +136,8 @@ class Worker(Generic[Message]):
         if isinstance(message, _PipeClosed):
             self._inbox.put(message)
             self.kill()
-            raise WorkerDied(_describe_exit(self._process.wait()))
+            status = self._process.wait()
+            raise WorkerDied(_describe_exit(status), mishap_of_exit(status))
         if isinstance(message, WorkerDied):
             self.kill()
             raise message

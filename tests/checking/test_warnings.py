@@ -1,0 +1,130 @@
+"""A verdict on a problem that the user may not have meant comes with a warning."""
+
+import json
+import re
+from random import Random
+
+import pytest
+
+import detsched
+from tests.support import ROOT, command
+
+CLAIMS = list(map(json.loads, (ROOT / "tests/cases/rules.jsonl").read_text().splitlines()))
+SLIPS = [
+    ("duration", r"\*t\b", ["t", "_t"]),
+    ("duration", r"\bt\b", ["s", "S", "S_j", "T", "t_j", "tj", "start", "time", "x"]),
+    ("duration", r"\*k\b", ["k"]),
+    ("duration", r"\bk\b", ["r", "i", "j", "K", "pos", "k_j"]),
+    ("objective", r"\*C\b", ["C"]),
+    ("objective", r"\bC\b", ["c", "C_j", "Cj", "C_i", "F"]),
+]
+"""The formula, a pattern in it, and what may be written instead."""
+
+
+def quick(**claim):
+    return detsched.check(trials=10, max_jobs=4, **claim)
+
+
+def with_a_slip(problem):
+    return [
+        problem | {field: re.sub(pattern, slip, problem[field], count=1)}
+        for field, pattern, slips in SLIPS
+        if re.search(pattern, problem[field])
+        for slip in slips
+    ]
+
+
+def keys_of(claim):
+    return {name: claim.get(name) for name in ("rule", "shape", "by")}
+
+
+@pytest.mark.parametrize("claim", CLAIMS, ids=lambda claim: claim["name"])
+def test_a_known_claim_warns_only_with_a_slip(claim):
+    assert quick(problem=claim["problem"], **keys_of(claim)).warnings == []
+    for problem in Random(claim["name"]).sample(with_a_slip(claim["problem"]), 3):
+        result = quick(problem=problem, **keys_of(claim))
+        assert result.warnings or not result.proof, problem
+
+
+@pytest.mark.parametrize(
+    ("claim", "words"),
+    [
+        ({"duration": "a+bt", "rule": "a"}, "'bt' is read as a column. Did you mean b*t?"),
+        ({"duration": "1+bt", "rule": "bt"}, "every order that was tried cost the same"),
+        ({"duration": "a+b*s", "rule": "b"}, "A job's start is t, and its position is k"),
+        ({"duration": "p*r^(-0.3)", "rule": "-p"}, "same wherever the job runs"),
+        ({"duration": "p*r^(-0.3)", "rule": "-p"}, "Did you mean k, the job's position?"),
+        ({"duration": "a*e^t", "rule": "a"}, "exp(x)"),
+        ({"duration": "p_j", "objective": "sum(w_j*C_j)", "rule": "-p_j"}, "Did you mean C,"),
+        ({"duration": "p_j", "objective": "sum(w_j*C_j)", "rule": "-p_j"}, "costs the same"),
+        ({"duration": "p", "objective": "sum(weight*C)", "rule": "p/w"}, "Did you mean 'weight'?"),
+        ({"duration": "p_j + p*t", "rule": "p"}, "two different numbers"),
+        ({"duration": "a", "rule": "-a"}, "trivially true"),
+        ({"duration": "b*t", "start": 1, "rule": "b"}, "trivially true"),
+        ({"problem": {"duration": "a + b*t", "parameters": ["B"]}, "rule": "a/b"}, "'B'"),
+        (
+            {"duration": "a", "objective": "sum(C)", "rule": "-a", "assume": "i.a<=j.a"},
+            "makes all jobs equal in a",
+        ),
+        (
+            {"duration": "a + B*t", "parameters": ["B"], "rule": "a", "assume": "B > -1"},
+            "--signed B",
+        ),
+    ],
+)
+def test_a_slip_is_named(claim, words):
+    assert words in " ".join(quick(**claim).warnings)
+
+
+@pytest.mark.parametrize(
+    "claim",
+    [
+        {"duration": "pt", "objective": "sum(wt*C)", "rule": "pt/wt"},
+        {"duration": "p_j", "objective": "sum(w_j*C)", "rule": "p_j/w_j"},
+        {"duration": "time", "objective": "max(C - due)", "rule": "due"},
+        {"duration": "base + r*t", "rule": "base/r"},
+        {"duration": "a", "machines": 2, "rule": "-a", "ratio": "7/6"},
+        {"problem": "sequencing", "objective": "makespan", "rule": "base/rate"},
+    ],
+)
+def test_an_ordinary_claim_has_no_warning(claim):
+    result = quick(**claim)
+    assert (result.verdict, result.warnings) == ("holds", [])
+
+
+def test_the_warnings_and_the_reading_stand_beside_the_verdict():
+    claim = ["--duration", "a+bt*A", "--set", "A=2", "--objective", "sum(C)", "--rule", "a+bt*A"]
+    lines = command("check", *claim, "--trials", 5).stdout.splitlines()
+    assert lines[1:3] == [
+        "proved for every number of jobs",
+        "warning: The duration is the same wherever the job runs, since it has only columns and "
+        "parameters. A job's start is t, and its position is k.",
+    ]
+    assert lines[3:6] == [
+        "columns, a number for each job: a > 0, bt > 0",
+        "parameters, shared by all jobs: A = 2",
+        "a job's duration is the same wherever it runs, and the objective is sum(C)",
+    ]
+
+
+def test_the_reading_is_in_the_json():
+    result = quick(duration="a*k + B*t", parameters=["B"], signed=["B"], rule="a").to_dict()
+    assert result["reading"] == {
+        "columns": ["a"],
+        "parameters": {"B": None},
+        "signed": ["B"],
+        "duration_depends_on": ["t", "k"],
+        "objective": "max(C)",
+    }
+
+
+def test_a_range_that_contradicts_the_sign_is_refused():
+    claim = {"duration": "a+B*t", "parameters": ["B"], "ranges": {"B": [-0.5, -0.1]}, "rule": "a"}
+    with pytest.raises(detsched.InputError, match="--signed B"):
+        detsched.check(**claim)
+    assert detsched.check(**claim, signed=["B"], assume="-0.5 <= B <= -0.1").verdict == "refuted"
+
+
+def test_a_cost_that_can_fall_gets_the_note_on_idle_time():
+    assert "idle" in " ".join(quick(duration="a", objective="sum(abs(C - d))", rule="d").notes)
+    assert quick(duration="a", objective="sum(max(0, C - d))", rule="d").notes == []
