@@ -3,7 +3,13 @@
 from random import Random
 
 from detsched.drawing.families import family_instance
-from detsched.files.problem_files import ProblemLike, which_problem
+from detsched.files.problem_files import (
+    ProblemLike,
+    is_problem_file,
+    note_unused_parameters,
+    which_problem,
+)
+from detsched.files.source import Source
 from detsched.problems import InputError, Instance, random_instance
 from detsched.problems.custom.generator import stated_instance
 from detsched.problems.errors import Unchecked, quoted
@@ -40,6 +46,8 @@ def generate(
         InputError: If a name or an option is unknown, or a value is out of range.
     """
     description, options = which_problem(problem, options)
+    if problem is not None and is_problem_file(problem) and (stated := description.statement):
+        note_unused_parameters(stated.to_dict(), stated.keys, Source(str(problem)))
     problem = description.problem
     jobs = whole_option("jobs", jobs, 1, description.kind.max_jobs)
     if isinstance(seed, bool) or not hasattr(seed, "__index__"):

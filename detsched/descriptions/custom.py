@@ -7,10 +7,12 @@ from gmpy2 import mpq
 
 from detsched.descriptions.custom_stages import best_rule, stages
 from detsched.descriptions.description import Description
+from detsched.descriptions.dimensions import column_dimensions
 from detsched.descriptions.headers import named_table
 from detsched.descriptions.in_formulas import InFormulas
 from detsched.descriptions.picture import Picture
 from detsched.descriptions.rows import Rows
+from detsched.descriptions.table import Table
 from detsched.drawing.custom import sampling
 from detsched.models.formulation import Brief, Formulation
 from detsched.models.hybrid.loop import Neighbourhood, Solve
@@ -35,6 +37,14 @@ _LOCAL_INLINE_JOBS = 100
 
 # A window is followed by all the later jobs in exact numbers, which is slow past this size.
 _HYBRID_JOBS = 1000
+
+_BUILT_IN_MEANINGS = {
+    "t": "the job's start",
+    "k": "the job's position",
+    "n": "the number of jobs",
+    "waited": "the time since the job's run began",
+    "C": "the job's completion time",
+}
 
 _PRICED = _ROWS.search(
     "priced-dp",
@@ -102,11 +112,22 @@ def _oracle_jobs(definition: Definition) -> int:
     return _ORACLE_JOBS - 1 if definition.setup is not None and is_timed else _ORACLE_JOBS
 
 
+def _table(statement: Statement) -> Table:
+    dimensions = column_dimensions(statement)
+    columns = tuple(
+        replace(column, inferred=dimensions[column.field]) if column.field in dimensions else column
+        for column in named_table(statement.columns).columns
+    )
+    meanings = _BUILT_IN_MEANINGS | dict.fromkeys(statement.parameters, "a parameter")
+    used = statement.definition.names
+    return Table(columns, reserved={name: meanings[name] for name in meanings if name in used})
+
+
 def _from_statement(statement: Statement) -> Description[Custom]:
     return replace(
         DESCRIPTION,
         statement=statement,
-        table=named_table(statement.columns),
+        table=_table(statement),
         sampling=sampling(statement),
         quick_optimum_jobs=_oracle_jobs(statement.definition),
         in_formulas=_in_formulas([statement]),

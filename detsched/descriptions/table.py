@@ -1,8 +1,10 @@
 """The description of a table's columns. It is all that the table readers know of a problem."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
+
+from gmpy2 import mpq
 
 
 class Holds(Enum):
@@ -23,6 +25,36 @@ class Holds(Enum):
 
 
 @dataclass(frozen=True)
+class Dimension:
+    """A column's power of time: 1 for a time, 0 for a pure number, -1 for "so much an hour"."""
+
+    power: mpq | None = None
+    """None where the problem leaves it open."""
+    likely_power: mpq | None = None
+    """The same, if numbers and parameters are taken to have no unit wherever they can."""
+    affects_times: bool = False
+    """Whether the jobs' times depend on the column, as they do not on a weight."""
+    scales: frozenset[mpq] = frozenset()
+    """What every formula multiplies the column by, such as 1/60: a conversion made by hand."""
+
+    @property
+    def is_rate(self) -> bool:
+        return self.affects_times and self.likely_power is not None and self.likely_power <= 0
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the column may be a time or a rate, for all that the problem shows."""
+        return self.affects_times and self.likely_power is None
+
+
+_DIMENSIONS = {
+    Holds.TIME: Dimension(mpq(1), mpq(1), affects_times=True),
+    Holds.RATE: Dimension(mpq(0), mpq(0), affects_times=True),
+    Holds.AMOUNT: Dimension(affects_times=True),
+}
+
+
+@dataclass(frozen=True)
 class Column:
     """A field, and the headers that mean it. Case, spacing and units do not count in a name."""
 
@@ -37,6 +69,12 @@ class Column:
     """What each job gets without the column, for the note that says so."""
     exact_first: bool = False
     """Whether a header that is the field, letter for letter, settles the match."""
+    inferred: Dimension = Dimension()
+    """What the formulas show of a column that a user named."""
+
+    @property
+    def dimension(self) -> Dimension:
+        return _DIMENSIONS.get(self.holds, self.inferred)
 
 
 @dataclass(frozen=True)
@@ -57,6 +95,8 @@ class Table:
 
     columns: tuple[Column, ...]
     grouping: Grouping | None = None
+    reserved: Mapping[str, str] = field(default_factory=dict)
+    """The names in the formulas that are no columns, with what each means."""
 
     def __getitem__(self, field: str) -> Column:
         return next(column for column in self.columns if column.field == field)

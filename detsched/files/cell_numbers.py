@@ -13,7 +13,7 @@ from detsched.files.clock import clock_seconds
 from detsched.files.dates import refuse_date, refuse_date_shown_as_time
 from detsched.files.grid import Grid, drop_rows
 from detsched.files.source import Source
-from detsched.files.units import CLOCK, SECONDS, Unit, format_digits, parse_unit
+from detsched.files.units import CLOCK, SECONDS, Unit, parse_unit, parts_in_whole
 from detsched.problems import InputError
 from detsched.problems.errors import quoted
 from detsched.problems.numbers import exact
@@ -54,12 +54,18 @@ _PIECES = re.compile(
 )
 _MARK_NAMES = {".": "point", ",": "comma"}
 
+MAY_BE_PERCENT = (Holds.RATE, Holds.NUMBER)
+
+
+def no_percentage(cell: Cell) -> InputError:
+    return InputError(f"holds a percentage ({quoted(cell)}), and only a rate can be one")
+
 
 def _split(cell: str) -> tuple[str, Unit | None]:
     """The number and its unit, less spaces, a percent sign, or the apostrophe that forces text."""
     if not cell.isascii():
         cell = "".join(c if c in "²³¹" else unicodedata.normalize("NFKC", c) for c in cell[:500])
-    text = cell.strip().lstrip("'").replace("−", "-").removesuffix("%").strip()
+    text = cell.strip().lstrip("'").replace("−", "-").removesuffix("%").removesuffix("‰").strip()
     match = None if text[-1:].isdigit() else _SUFFIXED.fullmatch(text[:500])
     if match and (unit := parse_unit(match[2])):
         return match[1], unit
@@ -150,24 +156,23 @@ def _from_cell(cell: Cell, mark: str, holds: Holds, title: str) -> tuple[mpq, Un
 def parse_column(grid: Grid, name: str, mark: str) -> Numbers:
     cells, column, holds = grid.cells[name], grid.columns[name], grid.layout[name].holds
     title = grid.title(column)
-    in_percent = "%" in title
     units: dict[Cell, Unit] = {}
 
     def parse(cell: Cell) -> mpq | InputError:
         try:
-            percent = in_percent or (type(cell) is str and ("%" in cell or "％" in cell))
-            if percent and holds not in (Holds.RATE, Holds.NUMBER):
-                raise InputError(f"holds a percentage ({quoted(cell)}), and only a rate can be one")
+            parts = parts_in_whole(cell) if type(cell) is str else 1
+            if parts > 1 and holds not in MAY_BE_PERCENT:
+                raise no_percentage(cell)
             number, unit = _from_cell(cell, mark, holds, title)
         except InputError as error:
             return error.with_traceback(None)
         if unit:
             units[cell] = unit
-        return number / 100 if percent else number
+        return number / parts
 
     distinct = set(cells)
     parsed: dict[Cell, mpq | InputError] = {}
-    if mark == "." and not in_percent:
+    if mark == ".":
         parsed = {c: mpq(c) for c in distinct if type(c) is str and _PLAIN.fullmatch(c)}
     parsed |= {cell: parse(cell) for cell in distinct.difference(parsed)}
     complete = InputError not in set(map(type, parsed.values()))
@@ -176,12 +181,5 @@ def parse_column(grid: Grid, name: str, mark: str) -> Numbers:
         values, complete = list(map(parse, cells)), False
     else:
         values = list(map(parsed.__getitem__, cells))
-    if in_percent:
-        # A cell formatted as a percentage already holds the fraction.
-        formats = grid.formats(column)
-        for row, (number, cell) in enumerate(zip(grid.numbers, cells) if formats else ()):
-            shown_so = "%" in format_digits(formats.get(number, "")) and isinstance(cell, float)
-            if shown_so and not isinstance(value := values[row], InputError):
-                values[row] = value * 100
     own_units = list(map(units.get, cells)) if units else None
     return Numbers(holds, values, complete, own_units, bool(units))

@@ -8,12 +8,15 @@ from gmpy2 import mpq
 from detsched.descriptions.table import Grouping, Holds
 from detsched.files import one_unit
 from detsched.files.cell_numbers import Numbers, decimal_mark, parse_column
+from detsched.files.dashes import read_dashes
+from detsched.files.dates_as_numbers import note_dates
 from detsched.files.footer import footer_rows
 from detsched.files.grid import SPARE_ROWS, Grid, Value
 from detsched.files.labels import in_first_spelling, labels, require_distinct
 from detsched.files.source import Source, listed
 from detsched.files.stated_units import attach_units, take_row_of_units
 from detsched.files.totals import totals_rows
+from detsched.files.unknown_units import note_unread_units
 from detsched.files.unread import report_columns
 from detsched.problems import InputError
 from detsched.problems.errors import quoted
@@ -36,11 +39,14 @@ def job_columns(
     take_row_of_units(grid, numeric)
     mark = decimal_mark(grid, numeric, source)
     columns = {name: parse_column(grid, name, mark) for name in numeric}
-    attach_units(grid, columns)
+    read_dashes(grid, columns, source)
+    attach_units(grid, columns, source)
     report_columns(grid, source)
     _keep_job_rows(grid, columns, of_jobs, source)
 
     names = {name: labels(grid, name) for name in label_fields}
+    note_dates(grid, columns, source)
+    note_unread_units(grid, numeric, source)
     one_unit.convert(grid, columns, source)
     numbers = {name: _numbers(grid, name, columns[name]) for name in of_jobs}
     require_distinct(grid, names.get("id", []))

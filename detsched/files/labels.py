@@ -4,8 +4,8 @@ from datetime import datetime, time
 
 from detsched.files.cells import Cell
 from detsched.files.grid import Grid
+from detsched.files.number_formats import format_digits
 from detsched.files.source import Source, listed
-from detsched.files.units import format_digits
 from detsched.problems import InputError
 from detsched.problems.errors import quoted
 

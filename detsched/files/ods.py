@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from xml.etree.ElementTree import Element, iterparse
 
 from detsched.files.cells import MAX_CELLS, Cell, Merge, Row, Sheet, too_many_cells
-from detsched.files.units import parse_unit
+from detsched.files.number_formats import is_telling_format
 
 _OFFICE, _STYLE, _TABLE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{part}:1.0}}"
@@ -137,6 +137,5 @@ def _format(cell: Element, shown: str) -> str | None:
     if re.fullmatch("0[0-9]+", shown):
         return "0" * len(shown)
     digits = "0%" if cell.get(f"{_OFFICE}value-type") == "percentage" else "0"
-    if parse_unit(suffix := re.sub(r"^[-+0-9.,\s]*", "", shown)):
-        return f'{digits}"{suffix}"'
-    return digits if "%" in digits else None
+    suffix = re.sub(r'^[-+0-9.,\s]*(?:[eE][-+]?[0-9]+)?|"', "", shown)
+    return code if is_telling_format(code := f'{digits}"{suffix}"') else None

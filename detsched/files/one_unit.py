@@ -6,18 +6,16 @@ that unit too.
 
 from gmpy2 import mpq
 
-from detsched.descriptions.table import Holds
+from detsched.descriptions.table import Column
 from detsched.files.cell_numbers import Numbers
 from detsched.files.clock import is_open_clock
 from detsched.files.grid import Grid
+from detsched.files.rates import Places, rate_factor, uneven_advice
 from detsched.files.source import Source, listed
 from detsched.files.stated_units import header_unit, suits
 from detsched.files.units import CLOCK, SECONDS, Unit
 from detsched.problems import InputError
 from detsched.problems.errors import quoted
-
-Places = dict[Unit, str]
-"""Units, each with the first place that states it."""
 
 _SECONDS = {Unit(name): length for name, length in SECONDS.items()} | {CLOCK: mpq(1)}
 _ADVICE = "Give --unit, such as --unit min, to convert them to the unit of the times in your flags"
@@ -46,27 +44,34 @@ def _scaled(
 def convert(grid: Grid, numbers: dict[str, Numbers], source: Source) -> None:
     """Check the units of all columns, and convert the values to `--unit` if it was given."""
     stated = {name: _stated(grid, name, column) for name, column in numbers.items()}
-    rates = grid.layout.holding(Holds.RATE)
+    rates = {name for name in numbers if _is_rate(grid.layout[name], stated[name])}
     times: Places = {}
     for name, units in stated.items():
         if name not in rates:
             _check_column(grid, name, numbers[name], units, source)
-            times |= {u: at for u, at in units.items() if u in _SECONDS and u not in times}
+            times |= {u: at for u, at in units.items() if u.is_time and u not in times}
     wanted = Unit(source.time_unit) if source.time_unit else None
+    _check_uneven(times, wanted, source)
     if not wanted and CLOCK in times:
         raise InputError(f"{times[CLOCK]} holds a clock time, and no unit is named. {_ADVICE}")
     if not wanted and len(times) > 1:
         raise InputError(f"the table gives times in {_both(times)}. {_ADVICE}")
     if wanted:
-        _require_units_beside_converted(grid, numbers, stated, times, wanted)
+        _require_units_beside_converted(grid, stated, times, wanted, source)
         times = times | {wanted: times.get(wanted, "--unit")}
     converted: list[str] = []
     for name, column in numbers.items():
         if name in rates:
-            factors = _rate_factors(stated[name], times, bool(wanted))
+            factors = {}
+            for unit, place in stated[name].items():
+                factors[unit] = rate_factor(unit, place, grid.layout[name], times, source)
+                if unit.per and not unit.counts_time and not times:
+                    # Bare times are then in this unit, so other rates must be per it too.
+                    times[Unit(unit.per)] = place
         else:
             lengths = {unit: _SECONDS[unit] for unit in stated[name] if unit in _SECONDS}
             factors = {u: length / _SECONDS[wanted] for u, length in lengths.items() if wanted}
+            _note_scaled_twice(grid.layout[name], factors, source)
         if factors := {unit: factor for unit, factor in factors.items() if factor != 1}:
             fallback = header_unit(grid, name)
             own = column.units or [None] * len(column.values)
@@ -74,6 +79,34 @@ def convert(grid: Grid, numbers: dict[str, Numbers], source: Source) -> None:
             converted += (f"'{name}' from {unit}" for unit in factors if unit != CLOCK)
     if converted:
         source.notice(f"converted {listed(converted)}, for times in the unit {wanted}")
+
+
+def _note_scaled_twice(column: Column, factors: dict[Unit, mpq], source: Source) -> None:
+    for unit, factor in factors.items():
+        if factor in column.dimension.scales:
+            source.notice(
+                f"--unit converts '{column.field}' from {unit}, and the formulas multiply it by "
+                f"{factor} as well. If that was to convert it, take it out of them"
+            )
+
+
+def _is_rate(column: Column, units: Places) -> bool:
+    """Where the problem has no place for a time, "min" can only mean "per minute"."""
+    power = column.dimension.power
+    is_no_time = power not in (None, 1)
+    return any(unit.per for unit in units) or (is_no_time and any(u.is_time for u in units))
+
+
+def _check_uneven(times: Places, wanted: Unit | None, source: Source) -> None:
+    """Working days, shifts and months can be read only if nothing is in another unit."""
+    for unit, place in times.items():
+        if unit in _SECONDS:
+            continue
+        others = {u: at for u, at in times.items() if u != unit}
+        if others := others or ({wanted: "--unit"} if wanted else {}):
+            clash = _both({unit: place} | others)
+            raise InputError(f"there are times in {clash}. {uneven_advice(str(unit))}")
+        source.notice(f"{place} is in {unit}, so every time was taken to be in that unit")
 
 
 def _stated(grid: Grid, name: str, column: Numbers) -> Places:
@@ -85,6 +118,8 @@ def _stated(grid: Grid, name: str, column: Numbers) -> Places:
         places.setdefault(unit, grid.place(units.index(unit), name))
         if unit != CLOCK and not suits(unit, grid.layout[name].holds):
             raise InputError(f"{places[unit]} cannot be in the unit {unit}")
+    if CLOCK in places and _is_rate(grid.layout[name], places):
+        raise InputError(f"{places[CLOCK]} holds a clock time, but '{name}' is no time")
     return places
 
 
@@ -95,7 +130,7 @@ def _both(places: Places) -> str:
 
 def _check_column(grid: Grid, name: str, column: Numbers, units: Places, source: Source) -> None:
     title = grid.title(grid.columns[name])
-    if len(units) > 1 and not all(unit in _SECONDS for unit in units):
+    if len(units) > 1 and not all(unit.is_time for unit in units):
         raise InputError(f"'{name}' is given in {_both(units)}. Use one unit throughout")
     if CLOCK in units and any(is_open_clock(cell, title) for cell in set(grid.cells[name])):
         source.notice(
@@ -116,37 +151,22 @@ def _check_column(grid: Grid, name: str, column: Numbers, units: Places, source:
 
 
 def _require_units_beside_converted(
-    grid: Grid, numbers: dict[str, Numbers], stated: dict[str, Places], times: Places, wanted: Unit
+    grid: Grid, stated: dict[str, Places], times: Places, wanted: Unit, source: Source
 ) -> None:
     """A column of bare times may be in `--unit`, or in the unit of the column beside it."""
-    bare = [
-        name for name in grid.layout.holding(Holds.TIME) if name in numbers and not stated[name]
-    ]
     others = [unit for unit in times if unit != CLOCK]
-    if bare and others and wanted not in others:
-        raise InputError(
-            f"the column {quoted(grid.title(grid.columns[bare[0]]))} could be in {wanted}, as "
-            f"--unit is, or in {others[0]}, as {times[others[0]]} is. Add its unit to its header"
-        )
-
-
-def _rate_factors(units: Places, times: Places, may_convert: bool) -> dict[Unit, mpq]:
-    """A rate in min/h can be converted. One "per hour" does not say of what, so it cannot."""
-    factors = {}
-    for unit, place in units.items():
-        if unit.amount in SECONDS and unit.per:
-            factors[unit] = SECONDS[unit.amount] / SECONDS[unit.per]
-            if factors[unit] != 1 and not may_convert:
-                raise InputError(
-                    f"{place} gives a rate in {unit}, which mixes the units {unit.amount} and "
-                    f"{unit.per}. Give --unit, such as --unit {unit.amount}, to convert it"
-                )
-            continue
-        per = Unit(unit.per or unit.amount)
-        times = times | {per: times.get(per, place)}
-        if other := next((time for time in times if time not in (per, CLOCK)), None):
+    if not others or wanted in others:
+        return
+    for name in (name for name, units in stated.items() if not units):
+        dimension, title = grid.layout[name].dimension, quoted(grid.title(grid.columns[name]))
+        if power := dimension.likely_power:
+            how = "in" if power > 0 else "per"
             raise InputError(
-                f"{place} gives a rate per {per}, but the unit is {other} in {times[other]}. "
-                f"Use one unit, or head the rate as in 'Rate ({other}/{per})' and give --unit"
+                f"the column {title} could be {how} {wanted}, the unit of --unit, or {how} "
+                f"{others[0]}, that of {times[others[0]]}. Add its unit to its header"
             )
-    return factors
+        if dimension.is_open:
+            source.notice(
+                f"the column {title} has no unit, so it was not converted. If it is a time or a "
+                "rate, add its unit to its header"
+            )

@@ -11,6 +11,7 @@ from detsched.files.source import Source
 from detsched.problems import PROBLEMS, InputError, Instance
 from detsched.problems.catalogue import check_format
 from detsched.problems.custom.statement import STATEMENT_FIELDS, Statement, named_parameters
+from detsched.problems.custom.unused import unused_parameter_notes
 from detsched.problems.errors import Unchecked, quoted, unknown
 from detsched.problems.formulas import NAMED_OBJECTIVES, Formula
 
@@ -112,13 +113,25 @@ def overridden(fields: Fields, changes: Fields) -> dict[str, Unchecked]:
 
 def refuse_unused_parameters(options: Fields, fields: Fields, keys: Sequence[Formula] = ()) -> None:
     """A value that an option sets and no formula mentions is a slip, and would go unnoticed."""
-    given = [fields.get(field) for field in STATEMENT_FIELDS if field != "parameters"]
-    texts = [text for each in given for text in _as_list(each) if isinstance(text, str)]
-    texts += [key.text for key in keys]
-    words = re.findall(r"\w+", " ".join(NAMED_OBJECTIVES.get(text, text) for text in texts))
+    words = _words_in_formulas(fields, keys)
     for name in named_parameters(options.get("parameters", {})):
         if name not in words:
             raise InputError(f"no formula uses the parameter {quoted(name)}")
+
+
+def note_unused_parameters(fields: Fields, keys: Sequence[Formula], source: Source) -> None:
+    """In a file one is no fault, since another run's sorting key may use it."""
+    # Anything else is refused when the instance is built.
+    if isinstance(parameters := fields.get("parameters"), Mapping):
+        for note in unused_parameter_notes(parameters, _words_in_formulas(fields, keys)):
+            source.notice(note)
+
+
+def _words_in_formulas(fields: Fields, keys: Sequence[Formula]) -> list[str]:
+    given = [fields.get(field) for field in STATEMENT_FIELDS if field != "parameters"]
+    texts = [text for each in given for text in _as_list(each) if isinstance(text, str)]
+    texts += [key.text for key in keys]
+    return re.findall(r"\w+", " ".join(NAMED_OBJECTIVES.get(text, text) for text in texts))
 
 
 def _as_list(given: Unchecked) -> list[Unchecked]:

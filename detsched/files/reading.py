@@ -16,7 +16,9 @@ from detsched.files.job_table import job_columns
 from detsched.files.json_text import Literal, documents, with_floats
 from detsched.files.problem_files import (
     Fields,
+    is_problem_file,
     named_or_stated,
+    note_unused_parameters,
     overridden,
     refuse_unused_parameters,
 )
@@ -138,6 +140,7 @@ def _read(
         keys = rule_keys(fields["problem"], methods or ())
         description = _table_problem(fields, keys)
         refuse_unused_parameters(given, fields, keys)
+        note_unused_parameters(fields, keys, _stating(given, source))
         grid = _grid(content, description.job_table, source)
         del content
         return [_build(job_columns(grid, description.kind.max_jobs, source), fields, source)]
@@ -150,6 +153,11 @@ def _with_problem_stated(fields: dict[str, Unchecked]) -> dict[str, Unchecked]:
     description, stated = named_or_stated(fields.get("problem", {}))
     own = {field: value for field, value in stated.items() if field in description.kind.fields}
     return overridden(own, fields) | {"problem": description.problem}
+
+
+def _stating(given: Fields, source: Source) -> Source:
+    """The file that states the problem."""
+    return Source(str(given["problem"])) if is_problem_file(given.get("problem", "")) else source
 
 
 def _table_problem(fields: Fields, keys: Sequence[Formula]) -> Description[Instance]:
@@ -207,6 +215,9 @@ def _from_json(
                 if "duration" in data:
                     keys = rule_keys(data["problem"], methods) if "problem" in data else []
                     refuse_unused_parameters(given, data, keys)
+                    # The instances of one file are mostly of one problem.
+                    if not count:
+                        note_unused_parameters(data, keys, _stating(given, source))
                 if "meta" in data:
                     data["meta"] = with_floats(data["meta"])
                 if isinstance(data.get("name"), Literal):

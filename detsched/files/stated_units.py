@@ -4,12 +4,17 @@ It is the first of these: the one typed in its cell, its format's, its row's in 
 its header's. The header may have a row of units under it.
 """
 
+import re
+
 from gmpy2 import mpq
 
 from detsched.descriptions.table import Holds
-from detsched.files.cell_numbers import Numbers
+from detsched.files.cell_numbers import MAY_BE_PERCENT, Numbers
 from detsched.files.grid import Grid, unit_column_subject
-from detsched.files.units import SECONDS, Unit, format_unit, parse_unit, split_title
+from detsched.files.number_formats import format_unit
+from detsched.files.percentages import apply_percentages
+from detsched.files.source import Source
+from detsched.files.units import Unit, may_be_unit, parse_unit, parts_in_whole, split_title
 from detsched.problems import InputError
 from detsched.problems.errors import quoted
 
@@ -21,7 +26,7 @@ def header_unit(grid: Grid, name: str) -> Unit | None:
 
 def suits(unit: Unit, holds: Holds) -> bool:
     """A mass says nothing about a column of times, as in "Base (kg)"."""
-    about_time = unit.amount in SECONDS or bool(unit.per)
+    about_time = unit.counts_time or bool(unit.per)
     return holds in (Holds.AMOUNT, Holds.NUMBER) or (about_time and holds is not Holds.COUNT)
 
 
@@ -32,7 +37,7 @@ def take_row_of_units(grid: Grid, fields: list[str]) -> None:
     measured = [name for name in fields if grid.layout[name].holds is not Holds.COUNT]
     texts = {grid.columns[name]: str(grid.cells[name][0]).strip(" ()[]-") for name in measured}
     units = {at: text for at, text in texts.items() if text}
-    if units and all(text == "%" or parse_unit(text) for text in units.values()):
+    if units and all(map(_is_unit, units.values())):
         grid.header.titles = [
             f"{title} ({units[at]})" if at in units else title
             for at, title in enumerate(grid.header.titles)
@@ -40,29 +45,49 @@ def take_row_of_units(grid: Grid, fields: list[str]) -> None:
         grid.drop([0])
 
 
-def attach_units(grid: Grid, numbers: dict[str, Numbers]) -> None:
-    """Give the cells that have no typed unit that of their format, or else that of their row."""
+def _is_unit(text: str) -> bool:
+    return bool(parse_unit(text)) or _is_percent(text)
+
+
+def _is_percent(text: str) -> bool:
+    return parts_in_whole(text) > 1 and not (may_be_unit(text) or re.search("[0-9]", text))
+
+
+def attach_units(grid: Grid, numbers: dict[str, Numbers], source: Source) -> None:
+    """Give the cells that have no typed unit that of their format, or else that of their row.
+
+    Percentages become fractions.
+    """
     for name, column in numbers.items():
         if formats := grid.formats(grid.columns[name]):
             shown = [format_unit(formats.get(number, "")) for number in grid.numbers]
             holds = grid.layout[name].holds
             _fill(column, [unit if unit and suits(unit, holds) else None for unit in shown])
+    parts: dict[str, dict[int, int]] = {}
     for at in sorted(grid.unread.intersection(grid.asides)):
         subject = unit_column_subject(grid.title(at)) if grid.title(at) else ""
         if subject is not None:
-            _read_unit_column(grid, numbers, at, subject)
+            parts |= _read_unit_column(grid, numbers, at, subject)
+    for name, column in numbers.items():
+        apply_percentages(grid, name, column, parts.get(name, {}), source)
 
 
-def _read_unit_column(grid: Grid, numbers: dict[str, Numbers], at: int, subject: str) -> None:
+def _read_unit_column(
+    grid: Grid, numbers: dict[str, Numbers], at: int, subject: str
+) -> dict[str, dict[int, int]]:
+    """Returns, for each field that it describes, the parts in a whole by row: 100 for "%"."""
     cells = grid.asides[at]
     texts = {cell: text for cell in set(cells) if (text := str(cell).strip())}
     units = {cell: unit for cell, text in texts.items() if (unit := parse_unit(text))}
-    strays = texts.keys() - units.keys()
+    parts = {cell: count for cell, text in texts.items() if (count := parts_in_whole(text)) > 1}
+    parts = {cell: count for cell, count in parts.items() if _is_unit(texts[cell])}
+    strays = texts.keys() - units.keys() - parts.keys()
     # A works has units too, and they may be called A, B, C and D.
     spelt_out = any(len(texts[cell]) > 1 for cell in units)
-    if not units or (strays and not (spelt_out and grid.title(at))):
-        return
-    for name in _described(grid, list(numbers), at, subject, set(units.values())):
+    if not (units or parts) or (strays and not (spelt_out and grid.title(at))):
+        return {}
+    described = _described(grid, list(numbers), at, subject, set(units.values()))
+    for name in described:
         column = numbers[name]
         _fill(column, list(map(units.get, cells)))
         grid.unread.discard(at)
@@ -72,11 +97,16 @@ def _read_unit_column(grid: Grid, numbers: dict[str, Numbers], at: int, subject:
                 column.values[row] = InputError(
                     f"has the unknown unit {quoted(cell)}. Correct it, or give --ignore-column"
                 )
+    by_row = {row: parts[cell] for row, cell in enumerate(cells) if cell in parts}
+    return dict.fromkeys(described, by_row)
 
 
 def _described(grid: Grid, names: list[str], at: int, subject: str, units: set[Unit]) -> list[str]:
-    """The fields that a column of units is about."""
-    names = [n for n in names if any(suits(unit, grid.layout[n].holds) for unit in units)]
+    """The fields that a column of units is about. With no `units`, it holds percent signs."""
+    if units:
+        names = [n for n in names if any(suits(unit, grid.layout[n].holds) for unit in units)]
+    else:
+        names = [name for name in names if grid.layout[name].holds in MAY_BE_PERCENT]
     titles = {name: split_title(grid.title(grid.columns[name]))[0] for name in names}
     if subject and (named := [name for name in names if subject in (name, titles[name])]):
         return named
@@ -85,8 +115,13 @@ def _described(grid: Grid, names: list[str], at: int, subject: str, units: set[U
     several = sum(unit_column_subject(grid.title(other)) == subject for other in grid.asides) > 1
     if several or not grid.title(at):
         return [name for name in names if grid.columns[name] == at - 1]
-    of_rates = any(unit.per for unit in units)
-    names = [name for name in names if (grid.layout[name].holds is Holds.RATE) == of_rates]
+    of_rates = not units or any(unit.per for unit in units)
+    dimensions = {name: grid.layout[name].dimension for name in names}
+    names = [
+        name
+        for name, dimension in dimensions.items()
+        if (dimension.is_rate if of_rates else dimension.likely_power == 1)
+    ] or [name for name, dimension in dimensions.items() if dimension.is_open and not of_rates]
     return [name for name in names if not header_unit(grid, name)] or names
 
 

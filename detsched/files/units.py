@@ -1,4 +1,4 @@
-"""Units as people write them: in a header, after a number, or in a cell's format."""
+"""Units as people write them: in a header, or after a number."""
 
 import re
 import unicodedata
@@ -15,6 +15,17 @@ SECONDS = {
     "d": mpq(24 * 3600),
     "wk": mpq(7 * 24 * 3600),
 }
+# Times whose length depends on a calendar. They are told apart, and never converted.
+_UNEVEN = {
+    "working days": "workday workdays weekday weekdays wd bd arbeitstag arbeitstage werktag "
+    "werktage werkdagen",
+    "working weeks": "workweek workweeks arbeitswochen",
+    "shifts": "shift schicht schichten turno turnos turni",
+    "periods": "period periode perioden",
+    "months": "month mo mos mth mths monat monate monaten mois mes meses mesi",
+    "quarters": "quarter quartal quartale",
+    "years": "year yr yrs jahr jahre jahren ans année années año años anni",
+}
 _SPELLINGS = {
     "ms": "msec msecs millisecond milliseconds",
     "s": "sec secs second seconds sek sekunde sekunden seconde secondes seg segundo segundos "
@@ -25,7 +36,10 @@ _SPELLINGS = {
     "godz ч час часы часов 時間 小时",
     "d": "day days tag tage tagen jour jours día días dia dias giorno giorni dag dagen dni дн 天",
     "wk": "wks week weeks woche wochen semaine semaines semana semanas",
-    # Other measures are told apart, and never converted.
+    **_UNEVEN,
+}
+# Other measures are told apart, and never converted.
+_MEASURES = {
     "mg": "",
     "g": "gram grams",
     "kg": "kgs kilogram kilograms",
@@ -43,10 +57,33 @@ _SPELLINGS = {
     "mb": "",
     "gb": "",
 }
-_NAMES = {word: name for name, words in _SPELLINGS.items() for word in (name, *words.split())}
+_NAMES = {
+    word: name
+    for name, words in (_SPELLINGS | _MEASURES).items()
+    for word in (name, *words.split())
+}
+# A single letter is too often something else.
+_TIME_WORDS = {word for word, name in _NAMES.items() if name in _SPELLINGS and word[1:]}
+# Outside brackets these end a column's name, as in `night_shift`.
+_NOT_A_SUFFIX = re.compile(r"(?:shift|period|month|quarter|year|weekday|workday|mo|bd)\W*$", re.I)
+_WORKING = re.compile(
+    r"(?:work|working|business) (day|week)s?"
+    r"|(?:jour|d[ií]a|giorn)\w* (?:ouvr|h[áa]b|la[bv]or|út)\w+"
+)
+# These leave a unit's length as it is. A working hour is an hour, but a working day is no day.
+_HARMLESS = re.compile(
+    r"^(?:(?:in|en|em|calendar|decimal) )+| (?:from|after|since) .*"
+    r"|\b(?:work|working|business|machine|man|labou?r|net) (?=h|min)"
+)
+# Money and pieces are never converted, so "EUR/h" and "pcs/h" are simply per hour.
+_COUNTED = re.compile(
+    r"[$€£¥₹]|\b(?:usd|eur|euros?|gbp|chf|jpy|cny|dollars?)\b"
+    r"|^(?:pcs|pieces|parts|items|units)(?= ?/| per )"
+)
+_PER_CENT = re.compile(r"[%％]|(?<![a-z])(?:per ?cent(?:age)?|pct|prozent)(?![a-z])", re.I)
+_PER_MILLE = re.compile(r"‰|(?<![a-z])(?:per ?mille|promille)(?![a-z])", re.I)
 _PER = re.compile(r"/|\b(?:per|pro|par|por|je|each|every)\b")
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
-_FORMAT_TEXT = re.compile(r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]|\[[^\]]*\]|[_*].|([^\W\d]|[ /])')
 # Longer text is no header, and is cut before any pattern sees it.
 _LONGEST_TITLE = 200
 
@@ -56,9 +93,25 @@ class Unit(NamedTuple):
 
     amount: str
     per: str = ""
+    squared: bool = False
+    """Whether it is per time squared, as the c of `a + c*t**2` is."""
 
     def __str__(self) -> str:
-        return f"{self.amount}/{self.per}" if self.per else self.amount
+        return f"{self.amount}/{self.per}{'²' * self.squared}" if self.per else self.amount
+
+    @property
+    def counts_time(self) -> bool:
+        """Whether the amount is a time."""
+        return self.amount not in ("", *_MEASURES)
+
+    @property
+    def is_time(self) -> bool:
+        return self.counts_time and not self.per
+
+    @property
+    def power(self) -> int:
+        """As in `Dimension`."""
+        return self.counts_time - bool(self.per) - self.squared
 
 
 CLOCK = Unit("clock")
@@ -72,14 +125,67 @@ def parse_unit(text: str) -> Unit | None:
     >>> [str(parse_unit(text)) for text in ("in Hours", "mins per hr", "%/h", "min/piece", "oven")]
     ['h', 'min/h', '/h', 'min', 'None']
     """
-    words = re.sub(r"[._%]", " ", text[:_LONGEST_TITLE].casefold()).strip()
-    above, *below = _PER.split(re.sub(r"^(?:in|en|em) ", "", words), maxsplit=1)
-    amount = _NAMES.get(above.strip(), "")
-    per = next((_NAMES.get(word, "") for word in "".join(below).split()), "")
-    per = per if per in SECONDS else ""
-    if amount or (per and above.strip() in ("", "1")):
-        return Unit(amount, per)
+    above, *below = map(str.strip, _PER.split(_words(text), maxsplit=1))
+    amount, (per, squared) = _name(above), _per("".join(below))
+    if amount or (per and above in ("", "1")):
+        return Unit(amount, per, squared)
     return None
+
+
+def _words(text: str) -> str:
+    """The text in small letters, less whatever does not bear on a unit of time."""
+    words = _PER_CENT.sub(" ", _PER_MILLE.sub(" ", _normal(text).casefold()))
+    words = re.sub(r"_|(?<![0-9])\.|(?<=[a-z])-(?=[a-z])", " ", _COUNTED.sub(" ", words))
+    return _HARMLESS.sub("", " ".join(words.split()))
+
+
+def _name(words: str) -> str:
+    if working := _WORKING.fullmatch(words):
+        return "working weeks" if working[1] == "week" else "working days"
+    return _NAMES.get(words, "")
+
+
+def _per(words: str) -> tuple[str, bool]:
+    """The time that a rate is per, if any, and whether that is squared."""
+    words, squared = re.subn(r"(?<=[a-z])(?:\^|\*\*)?2$", "", words)
+    first = _name(words) or _name(words.partition(" ")[0])
+    if Unit(first).is_time:
+        return first, bool(squared)
+    # "Per 100 h" must not pass for "per piece".
+    return words if mentions_time(words) or re.search(r"\d ?[hds]$", words) else "", False
+
+
+def mentions_time(text: str) -> bool:
+    return not _TIME_WORDS.isdisjoint(re.findall(r"[^\W\d_]+", text.casefold()))
+
+
+def _bracketed_unit(text: str) -> Unit | None:
+    """In brackets a time that we do not know is a unit too: "10 min", or "production days"."""
+    if unit := parse_unit(text):
+        return unit
+    match = re.fullmatch(r"([0-9][0-9.,/]* ?|[^\W\d]+ )([^\W\d]+)", words := _words(text))
+    if not match or (name := _name(match[2])) not in SECONDS:
+        return None
+    if match[1].strip() == "1":
+        return Unit(name)
+    return Unit(words) if match[1][0].isdigit() or (name in ("d", "wk") and match[2][1:]) else None
+
+
+def unknown_unit(title: str) -> str | None:
+    """What a header has in brackets, if that may be a unit and we do not know it."""
+    insides = _BRACKETS.findall(_normal(title))
+    return None if split_title(title)[1] else next(filter(may_be_unit, insides), None)
+
+
+def may_be_unit(text: str) -> bool:
+    """Whether the text has words other than those of money, a percentage or a clock."""
+    words = _words(text)
+    return bool(re.search(r"[^\W\d]", words)) and not re.search(r"[hms]:[ms]|^in$", words)
+
+
+def parts_in_whole(text: str) -> int:
+    """100 if the text speaks of per cent, 1000 of per mille, and otherwise 1."""
+    return 1000 if _PER_MILLE.search(text) else 100 if _PER_CENT.search(text) else 1
 
 
 def _normal(title: str) -> str:
@@ -98,35 +204,22 @@ def plain_name(title: str) -> str:
 def split_title(title: str) -> tuple[str, Unit | None]:
     """A header's plain name and its unit, which is in brackets or at its end.
 
-    >>> split_title("Base [hrs]"), split_title("rate_per_hour")
-    (('base', Unit(amount='h', per='')), ('rate', Unit(amount='', per='h')))
+    >>> [(name, str(unit)) for name, unit in map(split_title, ["Base [hrs]", "rate_per_hour"])]
+    [('base', 'h'), ('rate', '/h')]
     """
     text = _normal(title)
     for inside in _BRACKETS.findall(text):
-        for part in re.split("[,;]", inside):
-            if unit := parse_unit(part):
+        for part in re.split(r",(?![0-9])|;", inside):
+            if unit := _bracketed_unit(part):
                 return plain_name(text), unit
     text = _BRACKETS.sub("", text)
     for gap in re.finditer(r"[\s_,:-]+|(?=/)|(?<=[a-z])(?=[A-Z])", text):
-        if gap.start() and (unit := parse_unit(text[gap.end() :])):
+        if gap.start() and (unit := _suffix_unit(text[gap.end() :])):
             return plain_name(text[: gap.start()]), unit
     # A lone letter is one of the papers' symbols, as `s` is for a setup.
-    return plain_name(text), parse_unit(text) if len(plain_name(text)) > 1 else None
+    return plain_name(text), _suffix_unit(text) if len(plain_name(text)) > 1 else None
 
 
-@lru_cache(maxsize=1024)
-def format_unit(code: str) -> Unit | None:
-    """The unit that a number format such as `0.0 "min"` shows."""
-    positive = code.replace("General", "").partition(";")[0]
-    return parse_unit("".join(map("".join, _FORMAT_TEXT.findall(positive))))
-
-
-def format_digits(code: str) -> str:
-    """A number format without its literal text."""
-    return re.sub(r'"[^"]*"|\\.', "", code)
-
-
-def is_telling_format(code: str) -> bool:
-    """Whether a format shows a unit, a percentage, or a whole number padded with zeros."""
-    digits = format_digits(code)
-    return bool("%" in digits or re.fullmatch("00{1,30}", digits) or format_unit(code))
+def _suffix_unit(text: str) -> Unit | None:
+    unit = parse_unit(text)
+    return unit if unit and (unit.per or not _NOT_A_SUFFIX.search(text)) else None

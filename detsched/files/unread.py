@@ -1,6 +1,7 @@
 """Say what the columns that were not read may mean for the answer."""
 
 import re
+import shlex
 from datetime import date
 from difflib import get_close_matches
 
@@ -8,7 +9,7 @@ from detsched.descriptions.table import Column, Holds
 from detsched.files.cells import Cell, column_letters
 from detsched.files.grid import Grid
 from detsched.files.source import Source, listed
-from detsched.files.units import plain_name
+from detsched.files.units import plain_name, split_title
 from detsched.problems import InputError
 from detsched.problems.errors import quoted
 
@@ -42,12 +43,31 @@ def report_columns(grid: Grid, source: Source) -> None:
                         f"each row is one job. If {_name(grid, at)} counts jobs, give "
                         f"--column {column.field}=HEADER"
                     )
+    for at, name in _hidden_by_names(grid).items():
+        source.notice(
+            f"ignored the column {_name(grid, at)}: in the formulas, {name} is "
+            f"{grid.layout.reserved[name]}. To use the column, write my_{name} in them and give "
+            f"--column {shlex.quote(f'my_{name}={grid.title(at)}')}"
+        )
+        unread.remove(at)
     for meaning, pattern in _CONSTRAINTS.items():
         if found := [at for at in unread if re.search(pattern, plain_name(grid.title(at)))]:
             source.notice(f"ignored {_names(grid, found)}: this problem ignores {meaning}")
             unread = [at for at in unread if at not in found]
     if unread:
         source.notice(f"ignored {_names(grid, unread)}")
+
+
+def _hidden_by_names(grid: Grid) -> dict[int, str]:
+    """The unread columns whose headers mean something else in the formulas."""
+    return {
+        at: name
+        for at in sorted(grid.unread)
+        for name in grid.layout.reserved
+        # A header may be in any case, but a column c is seldom meant by the C of every objective.
+        if split_title(grid.title(at))[0] == plain_name(name)
+        and (name.islower() or grid.title(at).startswith(name))
+    }
 
 
 def _report_default(grid: Grid, column: Column, numeric: list[int], source: Source) -> None:

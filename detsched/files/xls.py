@@ -8,7 +8,7 @@ from datetime import timedelta
 import xlrd
 
 from detsched.files.cells import Cell, Merge, Row, Sheet
-from detsched.files.units import format_digits, is_telling_format
+from detsched.files.number_formats import format_digits, is_telling_format
 
 _MILLISECONDS_A_DAY = 86_400_000
 

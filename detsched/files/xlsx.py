@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 from python_calamine import CalamineWorkbook
 
 from detsched.files.cells import MAX_CELLS, Cell, Merge, Row, Sheet, column_letters, too_many_cells
-from detsched.files.units import is_telling_format
+from detsched.files.number_formats import is_telling_format
 from detsched.problems import InputError
 
 _HIDDEN_ROW = re.compile(rb"""<(?:\w+:)?row [^>]*?\bhidden=["'](?:1|true)["'][^>]*>""")

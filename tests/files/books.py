@@ -7,6 +7,8 @@ from xml.sax.saxutils import escape, quoteattr
 
 import openpyxl
 
+from detsched.files.number_formats import format_digits
+
 
 class Shown(NamedTuple):
     """A value with its format, and the text that the format makes of it."""
@@ -43,7 +45,7 @@ def _ods_cell(cell, spanned):
         length = f"PT{minutes // 60:02}H{minutes % 60:02}M{seconds:02}S"
         kind = f'office:value-type="time" office:time-value="{length}"'
     else:
-        name = "percentage" if "%" in code else "float"
+        name = "percentage" if "%" in format_digits(code) else "float"
         kind = f'office:value-type="{name}" office:value="{value}"'
     span = f'table:number-rows-spanned="{spanned}"'
     return f"<table:table-cell {kind} {span}><text:p>{escape(text)}</text:p></table:table-cell>"

@@ -10,6 +10,7 @@ FIELDS = {
     "linear-batch": {"setup": 1, "preparation": 1},
     "open-end-packing": {"capacity": 50},
     "sequencing": {},
+    "custom": {},
     "groups": {"constant": 1, "slope": 1},
 }
 

@@ -83,7 +83,8 @@ def test_a_rate_per_hour_beside_minutes(table, title, unit):
         ("Base (h),Penalty|1,30", "min", "'Penalty' could be in min, .* or in h"),
         ("Base,Penalty|32:00,1:00", "min", r"hours or minutes.*\(mm:ss\)"),
         ("Base,Penalty|32 kg,1", None, "cannot be in the unit kg"),
-        ("Base,Penalty,Unit|1,2,min|3,4,shifts", "min", "row 3, .* unknown unit 'shifts'"),
+        ("Base,Penalty,Unit|1,2,min|3,4,ticks", "min", "row 3, .* unknown unit 'ticks'"),
+        ("Base,Penalty,Unit|1,2,min|3,4,shifts", "min", "length of the unit 'shifts' is not"),
         ("Base,Penalty|8:30 PM,1", "min", "row 2, column A"),
     ],
 )
