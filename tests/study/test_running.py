@@ -1,33 +1,19 @@
 import json
 import resource
-import socket
 import sqlite3
-import subprocess
-import sys
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 
 import psutil
 import pytest
 
 import detsched
 from detsched import study
+from tests.study.launching import dask_scheduler, dask_worker, started
 from tests.support import all_ended, command, wait_until
 
 pytestmark = pytest.mark.usefixtures("no_charts")
 
 SLOW = {"methods": ["h1", "mine.py:slow"], "repeats": 30}
-
-
-@contextmanager
-def started(*arguments, **options):
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen(
-        [sys.executable, "-m", *map(str, arguments)], **quiet, **options
-    ) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
 
 
 def test_only_what_is_missing_is_run(lab):
@@ -116,17 +102,9 @@ def test_a_full_disk_gives_a_message_and_an_intact_store(lab):
 
 
 def test_a_dask_cluster_that_loses_a_worker_agrees(lab, tmp_path_factory):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    address, elsewhere = f"tcp://127.0.0.1:{port}", tmp_path_factory.mktemp("cluster")
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    elsewhere = tmp_path_factory.mktemp("cluster")
     with ExitStack() as stack:
-        ready = elsewhere / "scheduler.json"
-        stack.enter_context(
-            started("dask", "scheduler", "--port", port, "--scheduler-file", ready, *local)
-        )
-        wait_until(ready.exists)
+        address = stack.enter_context(dask_scheduler(elsewhere))
         lab.save(
             {
                 "code/mine.py": "def slow(i):\n    from kit import front\n    return front.slow(i)",
@@ -140,8 +118,7 @@ def test_a_dask_cluster_that_loses_a_worker_agrees(lab, tmp_path_factory):
         # The store appears once the code has been read. From then on only the shipped copy exists.
         wait_until((lab.folder / "out").exists)
         (lab.folder / "code").rename(lab.folder / "hidden")
-        worker = ["dask", "worker", address, "--no-nanny", "--nthreads", 1, *local]
-        workers = [stack.enter_context(started(*worker, cwd=elsewhere)) for _ in range(2)]
+        workers = [stack.enter_context(dask_worker(address, elsewhere)) for _ in range(2)]
         wait_until(lambda: lab.stored() > 20 and psutil.Process(workers[0].pid).children())
         workers[0].kill()
         assert driver.wait(180) == 0
@@ -168,3 +145,10 @@ def test_a_bad_specification_is_refused_before_any_run(lab, old, new, message):
     with pytest.raises(detsched.InputError, match=message):
         study.run(lab.spec, lab.folder / "out")
     assert not (lab.folder / "out").exists()
+
+
+def test_the_workers_share_the_memory_down_to_a_users_algorithm(lab):
+    source = "from detsched.models.engines.memory_limits import sharers\n"
+    lab.save({"mine.py": source + "def tell(instance): raise ValueError(sharers())"})
+    study.run(lab.write(["mine.py:tell"], [3], repeats=1), lab.folder / "out", workers=3)
+    assert "ValueError: 3" in lab.rows()[1]["message"]
