@@ -18,7 +18,13 @@ from detsched.descriptions import describe
 from detsched.descriptions.method_lists import rule_keys
 from detsched.files import read_all
 from detsched.files.documents import toml_table
-from detsched.files.problem_files import ProblemLike, named_or_stated, which_problem
+from detsched.files.problem_files import (
+    ProblemLike,
+    is_problem_file,
+    named_or_stated,
+    note_unused_parameters,
+    which_problem,
+)
 from detsched.files.source import Source
 from detsched.generation import generate
 from detsched.problems import InputError, Instance, problem_type
@@ -142,6 +148,10 @@ def _spec(data: Table, folder: str, stem: str, reading: Table) -> Spec:
     keys = rule_keys(problem, names)
     if stated:
         which_problem(data["problem"], {}, folder, keys)
+        # Instance files get this note as they are read.
+        if "grid" in data:
+            place = str(data["problem"]) if is_problem_file(data["problem"]) else stem
+            note_unused_parameters(stated, keys, Source(place))
     options = Options(
         time_limit=checked_seconds(data.get("time_limit", 10)),
         seed=data.get("seed", 0),
