@@ -162,17 +162,18 @@ class _Analysis:
         if operator is Operator.SQRT:
             return _plus({}, powers[0], mpq(1, 2))
         if operator is Operator.POWER:
-            if isinstance(operands[1], Number):
-                return _plus({}, powers[0], operands[1].value)
-            self._pure(powers[1])
-            if not powers[0]:
-                return {}
-            result = self._unknown()
-            if not _is_known(powers[0]):
-                # Most such bases are pure numbers, but papers raise a time to a free power too.
-                self.probable += (powers[0], result)
-            return result
+            return self._power_of_raising(powers[0], operands[1], powers[1])
         return self._alike(powers[1:] if operator is Operator.IF else powers)
+
+    def _power_of_raising(self, base: Power, exponent: Node, of_exponent: Power) -> Power:
+        if isinstance(exponent, Number) and (_is_known(base) or exponent.value.denominator == 1):
+            return _plus({}, base, exponent.value)
+        self._pure(of_exponent)
+        if base and _is_known(base):
+            return self._unknown()
+        # Most such bases are pure numbers, but learning effects raise a sum of times too.
+        self.probable.append(base)
+        return {}
 
     def _power_of_sum(self, terms: Sequence[Node]) -> Power:
         power = self._alike(list(map(self._power, terms)))

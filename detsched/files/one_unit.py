@@ -6,7 +6,7 @@ that unit too.
 
 from gmpy2 import mpq
 
-from detsched.descriptions.table import Column
+from detsched.descriptions.table import Column, Holds
 from detsched.files.cell_numbers import Numbers
 from detsched.files.clock import is_open_clock
 from detsched.files.grid import Grid
@@ -92,6 +92,9 @@ def _note_scaled_twice(column: Column, factors: dict[Unit, mpq], source: Source)
 
 def _is_rate(column: Column, units: Places) -> bool:
     """Where the problem has no place for a time, "min" can only mean "per minute"."""
+    # A size in "h/day" is measured against a capacity in the same unit.
+    if column.holds is Holds.AMOUNT:
+        return False
     power = column.dimension.power
     is_no_time = power not in (None, 1)
     return any(unit.per for unit in units) or (is_no_time and any(u.is_time for u in units))

@@ -49,6 +49,8 @@ def test_the_same_table_reads_alike_in_both_problems(table, base, rate, unit):
         ("a (min),c (min/h²)|2,36", "a + c*t**2", "min", (2, Fraction(1, 100))),
         ("a (h),b (min/job)|2,6", "a + b*k", "h", (2, Fraction(1, 10))),
         ("a (h),b|2,-1", "a*k**b", "min", (120, -1)),
+        ("a (h)|2", "a*(1 + sum_before(a))**-0.322", "min", (120,)),
+        ("a (h)|2", "a*(1 + sum_before(a))**0.5", "min", (120,)),
         ("a (h),b|2,1", "a**b", "min", (120, 1)),
         ("size,speed (pcs/h)|2,60", "size/speed", "min", (2, 1)),
         ("a (machine hours),b|2,1", LINEAR, "min", (120, 1)),

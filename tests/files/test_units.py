@@ -95,5 +95,6 @@ def test_what_a_unit_does_not_settle(table, text, unit, message):
 
 def test_sizes_in_two_measures(table):
     assert table("Size|3 kg|4 kg", "open-end-packing").instance.sizes == (3, 4)
+    assert table("Size (h/day)|3|4", "open-end-packing", unit="h").instance.sizes == (3, 4)
     with pytest.raises(InputError, match="both kg and g"):
         table("Size,Unit|3,kg|400,g", "open-end-packing")
