@@ -91,7 +91,7 @@ def test_auto_proves_the_small_cases():
 
 
 def test_a_short_local_search_comes_close_on_the_medium_cases():
-    for case in cases("medium")[::2]:
+    for case in cases("medium"):
         search, optimum = Search(detsched.from_dict(case)), int(case["meta"]["optimum"])
         improver = Improver(search)
         improver.offer_best_rule(by_every_rule)

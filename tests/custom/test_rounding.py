@@ -74,9 +74,9 @@ def test_a_bounded_duration_is_solved_on_rounded_values():
 @pytest.mark.parametrize(
     ("duration", "objective", "jobs"),
     [
-        ("a + 1/(1+t)", "makespan", 12),
-        ("a + 1/(1+t)", "sum(C)", 14),
-        ("a/(1+t)**200", "sum(C)", 2),
+        ("a + 1/(1+t)", "makespan", 20),
+        ("a + 1/(1+t)", "sum(C)", 21),
+        ("a/(1+t)**200", "sum(C)", 3),
         ("a + t/100", "sum(a/C)", 100),
         ("a + t/100", "sum(a*C^2)", 3000),
     ],

@@ -19,22 +19,17 @@ from detsched.problems.custom.rounding import Rounding
 from detsched.problems.custom.timer import Timer, TooLong
 from detsched.problems.custom.trace import Machine
 from detsched.problems.errors import OutsideProblem
-from detsched.problems.formulas import TooLarge
-from detsched.problems.formulas.limits import bits
+from detsched.problems.formulas import TooLarge, variables
+from detsched.problems.formulas.limits import MAX_BITS, bits
 from detsched.problems.layout import Layout, Runs
 
 if TYPE_CHECKING:
     from detsched.problems.custom.instance import Custom
 
-# One value of this length takes about a second to reach, even by the quickest way.
-_LONGEST_BITS = 2_000_000
-# About a second of long arithmetic, in the unit of `effort`.
-_MOST_EFFORT = 10**10
+# A few seconds of long arithmetic, in the unit of `effort`.
+_MOST_EFFORT = 3 * 10**10
 # The pace of the first jobs is taken to hold for the rest once they have used this share of it.
 _TELLING_SHARE = 0.1
-# Where each job multiplies the clock's length, `subset-dp` can work in seconds up to the first of
-# these lengths. `priced-dp`, which takes sums on one machine, evaluates few schedules exactly.
-_COMPOUNDED_BITS, _COMPOUNDED_BITS_IF_PRICED = 2**17, 2**20
 # From this length on, a job that multiplies it by this factor shows how the later ones will.
 _TELLING_BITS, _TELLING_FACTOR = 2**16, 1.4
 # The exact methods take so many jobs, and may put all of them into one run.
@@ -43,8 +38,9 @@ _ENUMERATED_JOBS = 20
 _LOPSIDED = 1.5
 # Following more jobs takes a noticeable time, so it is done once at most.
 _MANY_JOBS = 1000
-# So few short steps stay short in all.
-_FEW_JOBS = 10
+# `check` builds thousands of instances of so few jobs. Only digits that multiply can grow too long
+# in those, and if a first schedule stays this short, no other is tried.
+_FEW_JOBS, _SHORT_BITS = 10, 2**13
 # A running total of this length costs about as much as the rest of a step.
 _LONGEST_RUNNING_BITS = 20_000
 
@@ -52,8 +48,10 @@ _LONGEST_RUNNING_BITS = 20_000
 def needed_rounding(instance: "Custom") -> Rounding:
     """The instance's timer must still be exact."""
     timer, jobs = instance.timer, len(instance)
+    if jobs <= _FEW_JOBS and (not compounds(timer.duration_tree) or _stays_short(timer)):
+        return Rounding()
     lengths = Lengths(timer)
-    if (jobs <= _FEW_JOBS and lengths.are_short) or lengths.of_schedule <= _LONGEST_BITS:
+    if lengths.of_schedule <= MAX_BITS:
         return Rounding()
     # Values that rest on rounded irrational ones have no exactness to lose.
     if not (jobs > _MANY_JOBS and timer.is_rounded) and not any(_trials(instance)):
@@ -65,18 +63,41 @@ def needed_rounding(instance: "Custom") -> Rounding:
     )
 
 
+def _stays_short(timer: Timer) -> bool:
+    """With all the jobs in one run, forwards and backwards.
+
+    This costs next to nothing, since the formulas that it compiles are those of every evaluation.
+    """
+    rows = [sorted(row.items()) for row in timer.rows]
+    order = sorted(range(len(rows)), key=rows.__getitem__)
+    try:
+        return all(
+            bits(after.clock) <= _SHORT_BITS and bits(timer.cost(job, after.clock)) <= _SHORT_BITS
+            for run in (order, order[::-1])
+            for job, _, after in timer.steps([run])
+        )
+    except OutsideProblem:
+        return False
+
+
 def _trials(instance: "Custom") -> Iterator[bool]:
     """For each of a few schedules, whether it is too long."""
     timer, estimator = instance.timer, Estimator(instance)
-    is_priced = timer.summed and timer.layout is Layout.SEQUENCE
-    most = _COMPOUNDED_BITS_IF_PRICED if is_priced else _COMPOUNDED_BITS
-    for order in _orders(estimator):
+    orders = _orders(estimator)
+    if (
+        timer.summed
+        and timer.layout is Layout.SEQUENCE
+        and set(variables(timer.cost_tree)) <= {"C"}
+    ):
+        # `priced-dp` proves such a sum on exact values, and evaluates only schedules near the best.
+        orders = [min(orders, key=lambda order: estimator.value([order]))]
+    for order in orders:
         runs = dispatched(estimator, order)
-        yield _is_too_long(timer, runs, most)
+        yield _is_too_long(timer, runs)
         if len(runs) > 1 and compounds(timer.duration_tree):
             longest = math.ceil(_LOPSIDED * max(map(len, runs)))
             run = order if len(order) <= _ENUMERATED_JOBS else order[:longest]
-            yield _is_too_long(timer, [run], _LONGEST_BITS)
+            yield _is_too_long(timer, [run])
 
 
 def _orders(estimator: Estimator) -> list[list[int]]:
@@ -89,13 +110,14 @@ def _orders(estimator: Estimator) -> list[list[int]]:
     ends = [estimator.after(estimator.idle, job)[0] for job in range(len(rows))]
     keys = [(0 if math.isnan(end) else end, row) for end, row in zip(ends, rows)]
     rising = sorted(range(len(rows)), key=keys.__getitem__)
-    if len(rows) > _MANY_JOBS:
+    # Digits that only add up come to much the same in any order.
+    if len(rows) > _MANY_JOBS or not compounds(timer.duration_tree):
         return [rising]
     return [rising, rising[::-1], sorted(rising, key=lambda job: -sum(map(bits, rows[job])))]
 
 
-def _is_too_long(timer: Timer, runs: Runs, most_compounded: int) -> bool:
-    trial = _Trial(timer, sum(map(len, runs)), most_compounded)
+def _is_too_long(timer: Timer, runs: Runs) -> bool:
+    trial = _Trial(timer, sum(map(len, runs)))
     on_machines = [[run] for run in runs] if timer.layout is Layout.MACHINES else [runs]
     try:
         with gmpy2.context(precision=ESTIMATE_BITS):
@@ -107,9 +129,10 @@ def _is_too_long(timer: Timer, runs: Runs, most_compounded: int) -> bool:
 class _Trial:
     """Follows a schedule as the evaluator does, and counts what that takes."""
 
-    def __init__(self, timer: Timer, jobs: int, most_compounded: int) -> None:
-        self._timer, self._jobs, self._most_compounded = timer, jobs, most_compounded
+    def __init__(self, timer: Timer, jobs: int) -> None:
+        self._timer, self._jobs = timer, jobs
         self._compounds = compounds(timer.duration_tree)
+        self._sums_fractions = timer.summed and divides(timer.cost_tree)
         cost_degree = degree(timer.cost_tree)
         self._cost_factor = cost_degree if 1 < cost_degree < math.inf else 1
         self._done, self._effort, self._summed_bits = 0, 0.0, 0
@@ -127,22 +150,27 @@ class _Trial:
                 _run_job(machine, job)
                 self._done += 1
                 self._effort += sum(effort(bits(total), 1) for total in machine.running if total)
-                if (
-                    clock.length * self._cost_factor > _LONGEST_BITS
-                    or self._will_compound(before, clock.length, max(later, len(run) - placed))
-                    or self._is_slow(self._effort + clock.effort)
-                ):
+                if self._is_compounding(before, clock.length):
+                    jobs_left = max(later, len(run) - placed)
+                    return self._will_outgrow(
+                        clock.length, clock.length / max(1, before), jobs_left
+                    )
+                is_long = clock.length * self._cost_factor > MAX_BITS
+                if is_long or self._is_slow(self._effort + clock.effort):
                     return True
         self._effort += clock.effort
-        if self._timer.summed and divides(self._timer.cost_tree):
+        if self._sums_fractions:
             self._summed_bits += clock.objective_length
-        return self._summed_bits > _LONGEST_BITS
+        return self._summed_bits > MAX_BITS
 
-    def _will_compound(self, before: int, after: int, jobs_left: int) -> bool:
-        if not self._compounds or after < max(_TELLING_BITS, _TELLING_FACTOR * before):
-            return False
-        doublings = jobs_left * math.log2(after / max(1, before))
-        return math.log2(after) + doublings > math.log2(self._most_compounded)
+    def _is_compounding(self, before: int, after: int) -> bool:
+        return self._compounds and after >= max(_TELLING_BITS, _TELLING_FACTOR * before)
+
+    def _will_outgrow(self, length: int, factor: float, jobs_left: int) -> bool:
+        """If each job left multiplies the clock's length by this factor."""
+        # Costs with denominators of their own add up their lengths, in a geometric series.
+        in_all = factor / (factor - 1) if self._sums_fractions else self._cost_factor
+        return math.log2(length * in_all) + jobs_left * math.log2(factor) > math.log2(MAX_BITS)
 
     def _is_slow(self, spent: float) -> bool:
         is_telling = spent > _TELLING_SHARE * _MOST_EFFORT
