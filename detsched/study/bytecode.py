@@ -51,7 +51,9 @@ def _placed_steps(code: CodeType) -> Iterator[tuple[int, str, object]]:
         elif step.opcode in dis.hasname:
             # Beside the name, this shows flags, such as whether a method is called.
             yield step.offset, name, step.argrepr
-        elif name in _JUMPS or step.opcode in (*dis.hasconst, *dis.haslocal, *dis.hasfree):
+        elif step.opcode in dis.hasconst and step.arg is not None:
+            yield step.offset, name, code.co_consts[step.arg]
+        elif name in _JUMPS or step.opcode in (*dis.haslocal, *dis.hasfree):
             yield step.offset, name, step.argval
         elif name not in _IDLE:
             yield step.offset, name, step.arg

@@ -25,7 +25,10 @@ from detsched.witness import Algorithm
 # Arrays give their bytes plainly up to this protocol, and as a buffer from the next.
 _PROTOCOL = 4
 # What Python keeps in a class for itself.
-_BOOKKEEPING = {"__dict__", "__weakref__", "__firstlineno__", "__slotnames__", "_abc_impl"}
+_BOOKKEEPING = {
+    *("__dict__", "__weakref__", "__firstlineno__", "__slotnames__", "_abc_impl"),
+    "__classdictcell__",
+}
 _REFLECTION = {"globals", "eval", "exec", "__import__", "import_module"}
 _RANDOM_MODULES = ("random", "numpy.random")
 _LOADS_OF_GLOBALS = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS")
@@ -35,9 +38,9 @@ IGNORES_LAYOUT = sys.version_info >= (3, 14)
 
 
 class Fingerprint:
-    def __init__(self, function: Algorithm, raw: bool = not IGNORES_LAYOUT) -> None:
+    def __init__(self, function: Algorithm, raw: bool = False) -> None:
         """`raw` takes the bytecode as it is. Earlier releases did so on every Python."""
-        self._raw = raw
+        self._raw = raw or not IGNORES_LAYOUT
         self.blind_spots: list[str] = []
         """Why the function may change while its digest does not."""
         # Each value is kept, so that no later one can take its id.

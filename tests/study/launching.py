@@ -13,7 +13,7 @@ _LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0
 
 @contextmanager
 def started(*arguments, **options):
-    """`python -m`, in a session of its own. It heeds Ctrl-C even where the tests' shell does not."""
+    """`python -m`, in a session of its own. It heeds Ctrl-C even if the tests ignore it."""
     with subprocess.Popen(
         [sys.executable, "-m", *map(str, arguments)],
         stdout=subprocess.DEVNULL,

@@ -36,7 +36,14 @@ def children_once_stuck(lab, process):
 )
 def test_a_worker_inside_a_c_call_ends_with_its_command(lab, name, ending):
     study = stuck_study(lab)
-    check = ["check", f"{lab.folder}/mine.py:stuck", "--problem", "sequencing", "--call-timeout", 600]
+    check = [
+        "check",
+        f"{lab.folder}/mine.py:stuck",
+        "--problem",
+        "sequencing",
+        "--call-timeout",
+        600,
+    ]
     (scratch := lab.folder / "scratch").mkdir()
     arguments = study if name == "study" else check
     with started("detsched", *arguments, env=os.environ | {"TMPDIR": str(scratch)}) as process:

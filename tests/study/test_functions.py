@@ -10,6 +10,7 @@ import pytest
 
 from detsched import InputError, study
 from detsched.study.fingerprints import Fingerprint
+from detsched.study.functions import PackedFunction
 from tests.support import ROOT
 
 CELL = """
@@ -33,11 +34,40 @@ def mine(instance, extra=70):
     shuffle([w for w in WORDS if w in {"p", "q", "r"}])
     return LIMIT, WEIGHTS, helper, double, settings, Side.LEFT, PATTERN, 80
 """
+# Newer Pythons keep a class's line number in its bytecode, and behind its annotations.
+CLASSES = """
+import typing
+Item = typing.TypeVar("Item")
+class Pair(typing.NamedTuple):
+    first: int
+    second: "float" = 10
+class Box(typing.Generic[Item]):
+    item: Item
+def mine(instance: int) -> list:
+    class Inner:
+        size: int = 20
+        def grown(self, by): return self.size + by
+    try:
+        for job in instance:
+            if job < 30: continue
+            print(job, end="")
+    except KeyError:
+        return Pair, Box
+    return Inner
+"""
+PLAIN = "def mine(instance):\n    return [sorted(instance.ids, key=lambda i: -len(i))]\n"
 
 
 def defined(source, name="mine", file="<cell>"):
     exec(compile(source, file, "exec"), variables := {"__name__": "__main__"})
     return variables[name]
+
+
+@pytest.fixture
+def as_on_3_14(monkeypatch):
+    """Only Python 3.14 and later read bytecode step by step, but any Python can."""
+    for module in ("fingerprints", "functions"):
+        monkeypatch.setattr(f"detsched.study.{module}.IGNORES_LAYOUT", True)
 
 
 @pytest.mark.parametrize(
@@ -55,6 +85,51 @@ def test_whatever_a_function_reads_counts(old, new):
 def test_its_place_and_what_it_does_not_read_count_for_nothing():
     moved = defined("# A comment\n\n" + CELL.replace("}, 0", "}, 1"), file="<another cell>")
     assert Fingerprint(moved).digest == Fingerprint(defined(CELL)).digest
+
+
+@pytest.mark.usefixtures("as_on_3_14")
+@pytest.mark.parametrize("source", [CELL, CLASSES], ids=["cell", "classes"])
+@pytest.mark.parametrize("lines", [1, 300])  # Python 3.14 loads numbers past 255 in another way.
+def test_comments_on_every_line_count_for_nothing(source, lines):
+    commented = source.replace("\n", "  # a comment\n" * lines)
+    assert Fingerprint(defined(commented)).digest == Fingerprint(defined(source)).digest
+
+
+@pytest.mark.usefixtures("as_on_3_14")
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        *(("10", "11"), ("20", "20.0"), ("< 30", "<= 30"), ("size + by", "size - by")),
+        *(("continue", "break"), ("KeyError", "TypeError"), ("end=", "sep=")),
+        ("            print", "        print"),
+        ("return Inner", "return job"),
+    ],
+)
+def test_a_change_in_any_step_counts(old, new):
+    changed = defined(CLASSES.replace(old, new))
+    assert Fingerprint(changed).digest != Fingerprint(defined(CLASSES)).digest
+
+
+def test_the_digest_that_stored_studies_hold_can_still_be_made():
+    released = {
+        (3, 11): "6bcfb9b549108bc7",
+        (3, 12): "38803859e5016979",
+        (3, 13): "9a87db41752fa64e",
+        (3, 14): "3e3b2ba8d6b7acda",
+    }
+    if (python := sys.version_info[:2]) not in released:
+        pytest.skip("no release has run on this Python")
+    packed = PackedFunction.of("mine", defined(PLAIN))
+    assert (packed.former_digest or packed.digest).startswith(released[python])
+
+
+@pytest.mark.usefixtures("no_charts")
+def test_runs_stored_under_the_former_digest_are_reused(tmp_path, monkeypatch, request):
+    spec = {"problem": "sequencing", "methods": [defined(PLAIN)], "grid": {"jobs": 3}}
+    monkeypatch.setattr("detsched.study.fingerprints.IGNORES_LAYOUT", False)
+    assert study.run(spec, tmp_path, workers=1).ran == 2
+    request.getfixturevalue("as_on_3_14")
+    assert study.run(spec, tmp_path, workers=1).ran == 0
 
 
 def test_a_new_interpreter_gives_the_same_digest():
