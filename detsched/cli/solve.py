@@ -1,4 +1,5 @@
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -78,12 +79,10 @@ def solve(
         ):
             if needs_one:
                 raise detsched.InputError(f"{file}: holds several instances, and {what} takes one")
-    for at, instance in enumerate(instances, 1):
-        try:
-            screen(instance, method)
-        except detsched.Refusal as error:
-            place = f"{file}, instance {at}" if len(instances) > 1 else file
-            raise detsched.Refusal(f"{place}: {error}") from None
+        # A refusal of a later instance should not wait for the earlier ones to be solved.
+        for at, instance in enumerate(instances, 1):
+            with _naming(f"{file}, instance {at}"):
+                screen(instance, method)
 
     options: Options = {
         "time_limit": time_limit,
@@ -110,7 +109,7 @@ def solve(
 
             options["progress"] = show
             for at, instance in enumerate(instances, 1):
-                with views.naming(f"{file}, instance {at}" if len(instances) > 1 else file):
+                with _naming(f"{file}, instance {at}" if len(instances) > 1 else file):
                     results.append(detsched.solve(instance, method, **options))
                 display.advance(line)
                 if json:
@@ -135,6 +134,19 @@ def solve(
         raise typer.Exit(130)
     if any(result.schedule is None for result in results):
         raise typer.Exit(1)
+
+
+@contextmanager
+def _naming(place: str) -> Iterator[None]:
+    """Say which instance a method refuses, or which turns out to break its problem."""
+    from detsched.cli.views import naming
+    from detsched.problems import Refusal
+
+    try:
+        with naming(place):
+            yield
+    except Refusal as error:
+        raise Refusal(f"{place}: {error}") from None
 
 
 def _save(

@@ -73,7 +73,7 @@ def test_both_clocks_follow_the_definition(monkeypatch, short_bits):
         assert instance.timer.value(runs) == trace.objective == expected, instance
         times = list(oracle.completions(instance, runs))
         assert trace.late == [end > dues[job] for job, _, end in times]
-        for slot, (job, start, end) in zip(trace.slots, times, strict=True):
+        for slot, (job, start, end) in zip(instance.slots(runs), times, strict=True):
             error = abs(mpq(slot.start) - start) + abs(mpq(slot.end) - end)
             assert slot.job == job and error <= (1 + abs(end)) * mpq(1, 10**40)
     assert inside > 80

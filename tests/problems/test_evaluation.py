@@ -75,6 +75,24 @@ def test_invalid_schedules(schedule, message):
         evaluate(detsched.OpenEndPacking(4, size=[2, 2, 1]), schedule)
 
 
+@pytest.mark.parametrize(
+    "schedule", [[["1"], [], ["2"]], [[], ["1"], ["2"]], [["1"], ["2"], []], [["1"], ["2"]]]
+)
+def test_an_idle_machine_may_have_an_empty_run(schedule):
+    instance = detsched.Custom("p + t", objective="sum(C)", machines=3, p=[2, 3])
+    evaluation = evaluate(instance, schedule)
+    assert (evaluation.objective, evaluation.schedule) == (5, [["1"], ["2"]])
+    assert detsched.solve(instance, "local-search", warm_start=schedule).objective == 5
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"), [({"machines": 2}, "3 runs"), ({"setup": 1}, "run 2 is empty")]
+)
+def test_an_empty_run_needs_a_machine_of_its_own(fields, message):
+    with pytest.raises(InputError, match=message):
+        evaluate(detsched.Custom("p", p=[2, 3], **fields), [["1"], [], ["2"]])
+
+
 def test_groups_run_unbroken():
     groups = [{"id": name, "setup": 1} for name in "AB"]
     instance = detsched.Groups(1, 1, groups, group=["A", "A", "B"], base=[1, 1, 1])

@@ -106,7 +106,7 @@ class Improver:
         kept = set(islice(chain.from_iterable(search.best_runs), count))
         sample = [[job for job in run if job in kept] for run in search.best_runs if run[0] in kept]
         began = time.monotonic()
-        Trace(search.instance.timer, sample, timed=False)
+        Trace(search.instance.timer, sample)
         # Later jobs have longer clocks, and are slower.
         self._evaluation_seconds = (
             _EVALUATION_MARGIN * (time.monotonic() - began) * self._jobs / count

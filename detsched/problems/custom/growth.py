@@ -17,7 +17,7 @@ from detsched.problems.custom.long_clock import ESTIMATE_BITS, effort
 from detsched.problems.custom.quickness import Lengths, compounds, degree, divides
 from detsched.problems.custom.rounding import Rounding
 from detsched.problems.custom.timer import Timer, TooLong
-from detsched.problems.custom.trace import Machine
+from detsched.problems.custom.trace import Machine, by_machine
 from detsched.problems.errors import OutsideProblem
 from detsched.problems.formulas import TooLarge, variables
 from detsched.problems.formulas.limits import MAX_BITS, bits
@@ -118,10 +118,9 @@ def _orders(estimator: Estimator) -> list[list[int]]:
 
 def _is_too_long(timer: Timer, runs: Runs) -> bool:
     trial = _Trial(timer, sum(map(len, runs)))
-    on_machines = [[run] for run in runs] if timer.layout is Layout.MACHINES else [runs]
     try:
         with gmpy2.context(precision=ESTIMATE_BITS):
-            return any(map(trial.is_too_long, on_machines))
+            return any(map(trial.is_too_long, by_machine(timer, runs)))
     except (TooLarge, TooLong):
         return True
 

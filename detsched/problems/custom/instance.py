@@ -16,7 +16,7 @@ from detsched.problems.custom.quickness import Lengths
 from detsched.problems.custom.rounding import Rounding
 from detsched.problems.custom.rounding_error import real_objective
 from detsched.problems.custom.timer import Timer
-from detsched.problems.custom.trace import Trace
+from detsched.problems.custom.trace import Trace, timed_slots
 from detsched.problems.errors import InputError, Unchecked, quoted
 from detsched.problems.formulas import NAMED_OBJECTIVES, RESERVED_NAMES, Formula
 from detsched.problems.instance import Detail, Instance, Json
@@ -184,7 +184,7 @@ class Custom(Instance):
     def value(self, runs: Runs) -> mpq:
         if len(self) <= _PLAIN_CLOCK_JOBS:
             return self.timer.value(runs)
-        return Trace(self.timer, runs, timed=False).objective
+        return Trace(self.timer, runs).objective
 
     def real_bounds(self, runs: Runs) -> tuple[mpq | float, mpq | float]:
         bounds = real_objective(self.definition, self._parameters, self.timer.rows, runs)
@@ -212,20 +212,18 @@ class Custom(Instance):
         return None if name is None else self._columns[name]
 
     def slots(self, runs: Runs) -> Iterator[Slot]:
-        return iter(Trace(self.timer, runs).slots)
+        return timed_slots(self.timer, runs)
 
     def details(self, runs: Runs) -> dict[str, list[Detail]]:
         releases, dues = self.timer.releases, self.dues
         columns: dict[str, list[Detail]] = {}
-        if releases is None and dues is None:
-            return columns
-        trace = Trace(self.timer, runs, dues)
+        jobs = [job for run in runs for job in run]
         if releases is not None:
-            columns["release"] = [rounded(releases[slot.job]) for slot in trace.slots]
-            columns["idle"] = [rounded(slot.start - slot.ready) for slot in trace.slots]
+            columns["release"] = [rounded(releases[job]) for job in jobs]
+            columns["idle"] = [rounded(slot.start - slot.ready) for slot in self.slots(runs)]
         if dues is not None:
-            columns["due"] = [rounded(dues[slot.job]) for slot in trace.slots]
-            columns["late"] = list(trace.late)
+            columns["due"] = [rounded(dues[job]) for job in jobs]
+            columns["late"] = list(Trace(self.timer, runs, dues).late)
         return columns
 
     def json_fields(self) -> dict[str, Json]:

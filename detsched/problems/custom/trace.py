@@ -1,7 +1,8 @@
 """Follow a schedule of any length: its objective, its times and which jobs are late."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import count
 
 import gmpy2
 from gmpy2 import mpfr, mpq
@@ -29,35 +30,46 @@ from detsched.problems.layout import Layout, Runs, Slot
 class Trace:
     """It agrees with `Timer.value`, which is the plain definition and is quicker on few jobs."""
 
-    def __init__(
-        self, timer: Timer, runs: Runs, dues: Sequence[mpq] | None = None, *, timed: bool = True
-    ) -> None:
-        self._timer, self._dues, self._timed = timer, dues, timed
-        self.slots: list[Slot] = []
-        """Empty unless `timed`."""
+    def __init__(self, timer: Timer, runs: Runs, dues: Sequence[mpq] | None = None) -> None:
+        self._timer, self._dues = timer, dues
         self.late: list[bool] = []
         """Whether each job ends after its due date, if `dues` are given."""
-        numbered = list(enumerate(runs, 1))
-        machines = [[run] for run in numbered] if timer.layout is Layout.MACHINES else [numbered]
         try:
             with gmpy2.context(precision=ESTIMATE_BITS):
-                objectives = list(map(self._machine, machines))
+                objectives = list(map(self._machine, by_machine(timer, runs)))
         except TooLarge as error:
             raise OutsideProblem(f"this schedule has no value: {error}") from None
         self.objective = total(objectives) if timer.summed else max(objectives)
 
-    def _machine(self, runs: list[tuple[int, list[int]]]) -> mpq:
+    def _machine(self, runs: Runs) -> mpq:
         machine = Machine(self._timer)
-        for number, run in runs:
+        for run in runs:
             machine.open_run()
             for job in run:
-                times = machine.add(job, self._timed)
-                if self._timed:
-                    self.slots.append(Slot(job, number, *times))
+                machine.add(job)
                 machine.charge(job)
                 if self._dues is not None:
                     self.late.append(machine.is_past(self._dues[job]))
         return machine.clock.objective()
+
+
+def by_machine(timer: Timer, runs: Runs) -> list[Runs]:
+    return [[run] for run in runs] if timer.layout is Layout.MACHINES else [runs]
+
+
+def timed_slots(timer: Timer, runs: Runs) -> Iterator[Slot]:
+    """One by one, since often only the first few are shown."""
+    context, numbers = gmpy2.context(precision=ESTIMATE_BITS), count(1)
+    for own_runs in by_machine(timer, runs):
+        with context:
+            machine = Machine(timer)
+        for run, number in zip(own_runs, numbers):
+            machine.open_run()
+            for job in run:
+                # The caller's own precision is back in force at each yield.
+                with context:
+                    times = machine.add(job, timed=True)
+                yield Slot(job, number, *times)
 
 
 class Machine:
