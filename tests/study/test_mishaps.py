@@ -58,6 +58,13 @@ def test_one_mishap_is_made_good_at_once(lab, trouble):
     assert (statuses(lab), outcome.mishaps) == (["optimal", "feasible"], [])
 
 
+@pytest.mark.usefixtures("no_charts")
+def test_a_run_whose_time_ran_out_while_it_was_suspended_is_retried(lab):
+    spec = prepare(lab, "os.kill(os.getppid(), signal.SIGCONT)", jobs=[4], time_limit=2)
+    study.run(spec, lab.folder / "out", workers=1)
+    assert statuses(lab)[1] == "feasible"
+
+
 def test_a_lasting_mishap_is_reported_counts_nowhere_and_is_run_next_time(lab):
     out = lab.folder / "out"
     arguments = ["study", prepare(lab, FULL_DISK, KILLED), "--out", out, "--workers", 1, "--json"]
