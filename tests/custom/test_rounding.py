@@ -58,6 +58,8 @@ def test_a_value_that_would_outgrow_the_limit_is_rounded(text, objective, jobs, 
     expected = in_many_digits(duration, cost, sizes)
     assert evaluation.to_dict()["rounded"]
     assert abs(mpq(evaluation.objective) - expected) <= expected * TOLERANCE
+    low, high = instance.real_bounds(evaluation.runs)
+    assert low <= evaluation.objective <= high < low + expected * TOLERANCE
     assert pickle.loads(pickle.dumps(instance)).value([list(range(jobs))]) == evaluation.objective
 
 

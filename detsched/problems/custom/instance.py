@@ -187,7 +187,8 @@ class Custom(Instance):
         return Trace(self.timer, runs).objective
 
     def real_bounds(self, runs: Runs) -> tuple[mpq | float, mpq | float]:
-        bounds = real_objective(self.definition, self._parameters, self.timer.rows, runs)
+        rows = self.timer.rows
+        bounds = real_objective(self.definition, self._parameters, rows, runs, self._rounding)
         return bounds.low, bounds.high
 
     def check_runs(self, runs: Runs) -> None:

@@ -18,6 +18,8 @@ from detsched.problems.formulas.powers import PRECISION
 _DIGITS_PER_BIT = math.log10(2)
 DIGITS = math.floor(PRECISION * _DIGITS_PER_BIT)
 """The significant digits that are kept, as many as an irrational value has."""
+LAST_DIGIT = mpq(1, 10 ** (DIGITS - 1))
+"""More than one rounding adds, as a share of the value."""
 DRIFT = mpq(1, 10 ** (DIGITS - 6))
 """More than rounding adds over the most jobs that there can be, as a share of the largest value."""
 # Minutes in hours, seconds in days and days in weeks have no end as decimals. Counted in this many

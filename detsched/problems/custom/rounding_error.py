@@ -12,6 +12,7 @@ from gmpy2 import mpq
 
 from detsched.problems.custom.assumptions import Rows
 from detsched.problems.custom.definition import Definition
+from detsched.problems.custom.rounding import LAST_DIGIT, Rounding
 from detsched.problems.formulas import Combine, Gather, Node, aggregates, empty_value
 from detsched.problems.formulas.ranges import NOUGHT, Range
 from detsched.problems.formulas.real_values import Names, point, points, real_range, real_sum
@@ -26,7 +27,11 @@ def shared_ranges(trees: list[Node], parameters: Mapping[str, mpq], rows: Rows) 
 
 
 def real_objective(
-    definition: Definition, parameters: Mapping[str, mpq], rows: Rows, runs: Runs
+    definition: Definition,
+    parameters: Mapping[str, mpq],
+    rows: Rows,
+    runs: Runs,
+    rounding: Rounding,
 ) -> Range:
     """`Timer.value` in interval arithmetic."""
     shared = shared_ranges([formula.tree for formula, _ in definition.formulas()], parameters, rows)
@@ -47,13 +52,22 @@ def real_objective(
                 clock = _larger(clock, released)
             place = {"t": clock, "k": point(mpq(position)), "waited": waited}
             length = real_range(duration, names | place | before)
+            if rounding.clock:
+                length += _added_by_rounding(clock + length)
             clock, waited = clock + length, waited + length
-            costs.append(real_range(definition.objective.cost.tree, names | {"C": clock}))
+            cost = real_range(definition.objective.cost.tree, names | {"C": clock})
+            costs.append(cost + _added_by_rounding(cost) if rounding.costs else cost)
             for node in running:
                 so_far, term = before[node.name], real_range(node.term, names)
                 is_product = node.gather is Gather.PROD_BEFORE
                 before[node.name] = so_far * term if is_product else so_far + term
+                if rounding.running:
+                    before[node.name] += _added_by_rounding(before[node.name])
     return reduce(add if definition.objective.combine is Combine.SUM else _larger, costs)
+
+
+def _added_by_rounding(values: Range) -> Range:
+    return abs(values) * Range(mpq(0), LAST_DIGIT)
 
 
 def _larger(first: Range, second: Range) -> Range:
