@@ -83,6 +83,7 @@ _COUNTED = re.compile(
 _PER_CENT = re.compile(r"[%％]|(?<![a-z])(?:per ?cent(?:age)?|pct|prozent)(?![a-z])", re.I)
 _PER_MILLE = re.compile(r"‰|(?<![a-z])(?:per ?mille|promille)(?![a-z])", re.I)
 _PER = re.compile(r"/|\b(?:per|pro|par|por|je|each|every)\b")
+_QUALIFIED = re.compile(r"(?:(?P<multiple>[0-9][0-9.,/]*) ?|[^\W\d]+ )(?P<unit>[^\W\d]+)")
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 # Longer text is no header, and is cut before any pattern sees it.
 _LONGEST_TITLE = 200
@@ -135,6 +136,7 @@ def parse_unit(text: str) -> Unit | None:
 def _words(text: str) -> str:
     """The text in small letters, less whatever does not bear on a unit of time."""
     words = _PER_CENT.sub(" ", _PER_MILLE.sub(" ", _normal(text).casefold()))
+    # "Std.", "per_hour" and "man-hours" lose their marks, while "0.1 h" keeps its point.
     words = re.sub(r"_|(?<![0-9])\.|(?<=[a-z])-(?=[a-z])", " ", _COUNTED.sub(" ", words))
     return _HARMLESS.sub("", " ".join(words.split()))
 
@@ -163,12 +165,14 @@ def _bracketed_unit(text: str) -> Unit | None:
     """In brackets a time that we do not know is a unit too: "10 min", or "production days"."""
     if unit := parse_unit(text):
         return unit
-    match = re.fullmatch(r"([0-9][0-9.,/]* ?|[^\W\d]+ )([^\W\d]+)", words := _words(text))
-    if not match or (name := _name(match[2])) not in SECONDS:
+    match = _QUALIFIED.fullmatch(words := _words(text))
+    if not match or (name := _name(match["unit"])) not in SECONDS:
         return None
-    if match[1].strip() == "1":
+    if match["multiple"] == "1":
         return Unit(name)
-    return Unit(words) if match[1][0].isdigit() or (name in ("d", "wk") and match[2][1:]) else None
+    # A lone d after a word is rather a symbol, as in "due d".
+    is_kind_of_day = name in ("d", "wk") and match["unit"] != "d"
+    return Unit(words) if match["multiple"] or is_kind_of_day else None
 
 
 def unknown_unit(title: str) -> str | None:
