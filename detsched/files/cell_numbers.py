@@ -135,6 +135,11 @@ def _exact(text: str, signed: bool) -> mpq:
     return -exact(text[1:]) if signed and re.match("-[0-9.]", text) else exact(text)
 
 
+def _is_bare(cell: Cell) -> bool:
+    """Digits and at most one comma, which spares most cells the search for dates and signs."""
+    return type(cell) is str and cell.replace(",", "", 1).isdigit()
+
+
 def _from_cell(cell: Cell, mark: str, holds: Holds, title: str) -> tuple[mpq, Unit | None]:
     signed = holds is Holds.NUMBER
     if isinstance(cell, float | int) and not isinstance(cell, bool):
@@ -142,7 +147,7 @@ def _from_cell(cell: Cell, mark: str, holds: Holds, title: str) -> tuple[mpq, Un
             return mpq(int(cell)), None
         # A spreadsheet keeps 15 digits, so the sum that it shows as 0.3 is three tenths.
         return _exact(f"{cell:.15g}" if isinstance(cell, float) else str(cell), signed), None
-    if holds not in (Holds.RATE, Holds.COUNT):
+    if holds not in (Holds.RATE, Holds.COUNT) and not _is_bare(cell):
         refuse_date(cell)
         seconds = clock_seconds(cell, title)
         if seconds is not None:
@@ -160,7 +165,7 @@ def parse_column(grid: Grid, name: str, mark: str) -> Numbers:
 
     def parse(cell: Cell) -> mpq | InputError:
         try:
-            parts = parts_in_whole(cell) if type(cell) is str else 1
+            parts = parts_in_whole(cell) if type(cell) is str and not _is_bare(cell) else 1
             if parts > 1 and holds not in MAY_BE_PERCENT:
                 raise no_percentage(cell)
             number, unit = _from_cell(cell, mark, holds, title)
@@ -168,7 +173,7 @@ def parse_column(grid: Grid, name: str, mark: str) -> Numbers:
             return error.with_traceback(None)
         if unit:
             units[cell] = unit
-        return number / parts
+        return number if parts == 1 else number / parts
 
     distinct = set(cells)
     parsed: dict[Cell, mpq | InputError] = {}
