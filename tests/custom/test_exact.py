@@ -299,10 +299,11 @@ def test_conditions_of_many_jobs():
     assert conditions.earlier_is_never_worse
 
 
-def test_running_out_of_memory_leaves_a_bound(monkeypatch):
+@pytest.mark.parametrize("limit", [("MOST_BYTES", 50_000), ("memory_allowed", lambda: 75_000)])
+def test_running_out_of_memory_leaves_a_bound(monkeypatch, limit):
     instance = detsched.Custom("a + b*t", objective="sum(C)", a=[*range(9, 0, -1)], b=[0.5] * 9)
     optimum = solved(subset_dp, instance).value
-    monkeypatch.setattr(layers, "MOST_BYTES", 50_000)
+    monkeypatch.setattr(layers, *limit)
     search = Search(instance)
     with pytest.raises(MemoryUp):
         subset_dp(search)

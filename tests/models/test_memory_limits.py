@@ -33,7 +33,9 @@ def system(tmp_path, monkeypatch):
             (path := tmp_path / "the tree" / name).parent.mkdir(parents=True, exist_ok=True)
             path.write_text(f"{content}\n")
 
-    return lay_out
+    memory_limits.container_limit.cache_clear()
+    yield lay_out
+    memory_limits.container_limit.cache_clear()
 
 
 @pytest.mark.parametrize(

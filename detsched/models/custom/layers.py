@@ -12,12 +12,15 @@ from detsched.models.custom.floors import Floors
 from detsched.models.custom.pieces import JobPieces
 from detsched.models.custom.steps import Amount, Context, State, Steps
 from detsched.models.custom.whole_steps import quickest_steps
+from detsched.models.engines.memory_watch import memory_allowed
 from detsched.models.search import MemoryUp, Search
 from detsched.problems import Custom, Layout
 from detsched.problems.custom.timer import Timer
 
 MOST_BYTES = 2**30
-"""For the two layers that are held at once. The process needs up to half as much again."""
+"""For the two layers that are held at once, unless the process is allowed less."""
+# The process needs up to half as much again as its states.
+_PROCESS_BYTES_PER_STATE_BYTE = 1.5
 UNEXAMINED_JOBS = 4
 """With so few jobs, keeping every state is quicker than finding out which may be dropped."""
 # Measured sizes of a state and of a group of them, without their times and costs.
@@ -66,6 +69,7 @@ class Layers:
         steps, jobs = self.steps, self._jobs
         layer = {0: {steps.empty_context: [steps.first_state()]}}
         held = recorded = 0
+        most_bytes = min(MOST_BYTES, int(memory_allowed() / _PROCESS_BYTES_PER_STATE_BYTE))
         for size in range(1, len(jobs) + 1):
             earlier, layer, held_earlier, held = layer, {}, held, 0
             cheapest: dict[int, State] = {}
@@ -88,8 +92,8 @@ class Layers:
                 held += _bytes(groups)
                 if subset in cheapest:
                     recorded += _state_bytes(cheapest[subset])
-                if held_earlier + held + recorded > MOST_BYTES:
-                    raise MemoryUp(f"its states need more than {MOST_BYTES >> 20:,} MB")
+                if held_earlier + held + recorded > most_bytes:
+                    raise MemoryUp(f"its states need more than {most_bytes >> 20:,} MB")
             yield Layer(size, cheapest, self._least(bounds))
 
     def _larger_subsets(self, layer: dict[int, _Groups]) -> set[int]:

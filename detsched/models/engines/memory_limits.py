@@ -10,6 +10,7 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path, PurePosixPath
 
 _ABOUT_THIS_PROCESS = Path("/proc/self")
@@ -41,7 +42,9 @@ def address_space_limit() -> float:
     return math.inf if limit == resource.RLIM_INFINITY else limit
 
 
+@cache
 def container_limit() -> float:
+    """Read once: that takes a millisecond, and `check` solves hundreds of instances a second."""
     limits = []
     for folder in _groups():
         limits += [_text(folder / name).strip() for name in _LIMIT_FILES]
