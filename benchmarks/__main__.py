@@ -16,6 +16,7 @@ from benchmarks import (
     solvers,
     sweep,
     throughput,
+    time_limits,
 )
 from detsched.files.atomic import write_text
 from detsched.methods import METHODS
@@ -63,6 +64,7 @@ def main() -> None:
         "warm-starts": lambda: solvers.warm_starts(DOCS / "warm-starts.png"),
         "baselines": lambda: solvers.against_baselines(options.seeds),
         "check": lambda: counterexamples.searches(options.seeds),
+        "free-exponents": lambda: time_limits.free_exponents(options.seeds),
         "claims": papers.claims,
         "table-1": lambda: papers.table_1(options.seeds),
         "ratios": papers.ratios_in_practice,
