@@ -19,6 +19,7 @@ from detsched.models.hybrid.loop import Neighbourhood, Solve
 from detsched.problems import Custom, OutsideProblem, Runs
 from detsched.problems.custom.definition import Definition
 from detsched.problems.custom.statement import Statement
+from detsched.problems.formulas import RESERVED_NAMES
 
 _MODELS = "detsched.models.custom"
 _ROWS = Rows("custom")
@@ -37,14 +38,6 @@ _LOCAL_INLINE_JOBS = 100
 
 # A window is followed by all the later jobs in exact numbers, which is slow past this size.
 _HYBRID_JOBS = 1000
-
-_BUILT_IN_MEANINGS = {
-    "t": "the job's start",
-    "k": "the job's position",
-    "n": "the number of jobs",
-    "waited": "the time since the job's run began",
-    "C": "the job's completion time",
-}
 
 _PRICED = _ROWS.search(
     "priced-dp",
@@ -118,7 +111,7 @@ def _table(statement: Statement) -> Table:
         replace(column, inferred=dimensions[column.field]) if column.field in dimensions else column
         for column in named_table(statement.columns).columns
     )
-    meanings = _BUILT_IN_MEANINGS | dict.fromkeys(statement.parameters, "a parameter")
+    meanings = RESERVED_NAMES | dict.fromkeys(statement.parameters, "a parameter")
     used = statement.definition.names
     return Table(columns, reserved={name: meanings[name] for name in meanings if name in used})
 

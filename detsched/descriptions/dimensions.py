@@ -5,12 +5,12 @@ terms of a sum share one power, and powers add in a product, which gives linear 
 published formulas are not homogeneous, so an equation that contradicts earlier ones is left out.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import count
-from math import prod
 
 from gmpy2 import mpq
 
+from detsched.descriptions.scales import factors, written_scales
 from detsched.descriptions.table import Dimension
 from detsched.problems.custom.statement import Statement
 from detsched.problems.formulas import (
@@ -32,7 +32,6 @@ Power = dict[str, mpq]
 _KNOWN = ""
 _TIME: Power = {_KNOWN: mpq(1)}
 _BUILT_IN: dict[str, Power] = {"t": _TIME, "waited": _TIME, "C": _TIME, "k": {}, "n": {}}
-_PRODUCTS = (Operator.MULTIPLY, Operator.DIVIDE, Operator.NEGATE)
 
 
 def column_dimensions(statement: Statement) -> dict[str, Dimension]:
@@ -46,12 +45,13 @@ def column_dimensions(statement: Statement) -> dict[str, Dimension]:
     equations.assume(analysis.certain + analysis.ones)
     sure = {name: equations.power(name) for name in statement.columns}
     equations.assume(analysis.probable + analysis.constants)
+    scales = written_scales(statement)
     return {
         name: Dimension(
             sure[name],
             equations.power(name),
             name in analysis.in_times,
-            analysis.scales.get(name, frozenset()),
+            scales.get(name, frozenset()),
         )
         for name in statement.columns
     }
@@ -102,7 +102,6 @@ class _Analysis:
         self.constants: list[Power] = []
         """Numbers and parameters, any of which may have a unit that nobody wrote down."""
         self.in_times: set[str] = set()
-        self.scales: dict[str, frozenset[mpq]] = {}
         self._parameters, self._fresh = statement.parameters, count()
         for formula, scope in statement.definition.formulas():
             self._is_time = scope is not Scope.COST
@@ -118,15 +117,9 @@ class _Analysis:
         return {f"#{next(self._fresh)}": mpq(1)}
 
     def _power(self, tree: Node) -> Power:
-        factors = list(_factors(tree, 1))
-        numbers = [f.value**side for f, side in factors if isinstance(f, Number) and f.value]
-        scales = {*numbers, prod(numbers, start=mpq(1))} - {1}
         total: Power = {}
-        for factor, side in factors:
+        for factor, side in factors(tree):
             total = _plus(total, self._power_of_factor(factor), side)
-            if isinstance(factor, Name):
-                own = frozenset(scale**side for scale in scales)
-                self.scales[factor.name] = own & self.scales.get(factor.name, own)
         return total
 
     def _power_of_factor(self, node: Node) -> Power:
@@ -195,12 +188,3 @@ class _Analysis:
     def _pure(self, power: Power) -> Power:
         self._zeros.append(power)
         return {}
-
-
-def _factors(tree: Node, side: int) -> Iterator[tuple[Node, int]]:
-    """The factors of a product, each with 1 if it multiplies and -1 if it divides."""
-    if isinstance(tree, Operation) and tree.operator in _PRODUCTS:
-        for at, operand in enumerate(tree.operands):
-            yield from _factors(operand, -side if at and tree.operator is Operator.DIVIDE else side)
-    else:
-        yield tree, side

@@ -6,6 +6,9 @@ from enum import Enum, auto
 
 from gmpy2 import mpq
 
+# People write 1/60 as 0.0167.
+_ROUNDED_BY_HAND = mpq(1, 200)
+
 
 class Holds(Enum):
     """What is in a column, which decides the units that it may have."""
@@ -35,7 +38,10 @@ class Dimension:
     affects_times: bool = False
     """Whether the jobs' times depend on the column, as they do not on a weight."""
     scales: frozenset[mpq] = frozenset()
-    """What every formula multiplies the column by, such as 1/60: a conversion made by hand."""
+    """The numbers that scale every use of the column, such as 1/60: perhaps a conversion."""
+
+    def is_scaled_by(self, factor: mpq) -> bool:
+        return any(abs(scale / factor - 1) < _ROUNDED_BY_HAND for scale in self.scales)
 
     @property
     def is_rate(self) -> bool:

@@ -11,18 +11,28 @@ from detsched.problems import InputError
 from detsched.problems.errors import quoted
 
 _DASH = re.compile(r"\s*[-–—−]\s*")
+_PADDED_DASH = re.compile(r"\s*[-–—−]\s+")
+
+
+def _is_in_accounting_format(grid: Grid, name: str, column: Numbers) -> bool:
+    """That format puts one space after each number. Padding to align a column varies."""
+    cells = (str(c) for c, value in zip(grid.cells[name], column.values) if type(value) is mpq)
+    return all(len(cell) == len(cell.rstrip()) + 1 for cell in cells)
 
 
 def read_dashes(grid: Grid, columns: dict[str, Numbers], source: Source) -> None:
     """The accounting format shows 0 as a padded dash. A bare one may mean "none" or "unknown"."""
     zeros: dict[str, list[int]] = {}
     for name, column in columns.items():
-        for row, cell in enumerate(() if column.complete else grid.cells[name]):
+        if column.complete:
+            continue
+        is_accounting = grid.delimiter != "|" and _is_in_accounting_format(grid, name, column)
+        for row, cell in enumerate(grid.cells[name]):
             is_dash = isinstance(cell, str) and _DASH.fullmatch(cell)
             # A row of dashes is a rule across the page.
             if not is_dash or not any(type(each.values[row]) is mpq for each in columns.values()):
                 continue
-            if len(str(cell).lstrip()) > 1:
+            if is_accounting and _PADDED_DASH.fullmatch(str(cell)):
                 zeros.setdefault(name, []).append(row)
             else:
                 column.values[row] = InputError("holds a dash. If that means 0, write 0")

@@ -17,7 +17,9 @@ NO_DATES = (
 _MONTH = r"(?:jan|feb|mar|mär|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[^\W\d]{0,6}\.?"
 _TYPED = re.compile(
     r"[\s']*(?:[^\W\d]{2,9},? )?(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d{4}|\d\d)"
-    rf"|\d\d?\.?[- ]{_MONTH}|{_MONTH}[- ]\d\d?)(?!\d)",
+    rf"|\d\d?\.?[- ]{_MONTH}|{_MONTH}[- ]\d\d?"
+    # No fraction is written with a leading zero, as 02/03 and 15/03 are.
+    r"|0\d/(?:\d{4}|\d\d?)|\d\d?/0\d)(?!\d)",
     re.IGNORECASE,
 )
 # A spreadsheet's calendar starts in this year, so a length of 30 hours may come as a date in it.

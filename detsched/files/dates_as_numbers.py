@@ -18,6 +18,7 @@ _YEARS = range(1990, 2060)
 _PACKED = {8: ("%Y%m%d",), 12: ("%Y%m%d%H%M",), 14: ("%Y%m%d%H%M%S",)}
 _PACKED_UNDER_A_HEADER = {6: ("%y%m%d", "%Y%m"), 8: ("%Y%m%d", "%d%m%Y", "%m%d%Y")}
 _DATE_HEADER = re.compile(r"date|datum|fecha|termin|timestamp|yymm|ddmm", re.IGNORECASE)
+_DAY_AND_MONTH = re.compile(r"\s*\d\d?/(?:\d\d?|20\d\d)\s*")
 # Counts from an epoch: the count on 1 January 2000, and how much it grows in a day.
 _EPOCHS = {
     "a spreadsheet's number for a date": (36_526, 1),
@@ -42,6 +43,8 @@ def note_dates(grid: Grid, columns: dict[str, Numbers], source: Source) -> None:
     packed = {name: _packed_date(values, titles[name]) for name, values in times.items()}
     counted = {name: _counted_date(values) for name, values in times.items()}
     for name, (first, *_) in times.items():
+        if _DATE_HEADER.search(titles[name]):
+            _note_day_and_month(grid, name, source)
         look = packed[name]
         if not look and counted[name] and grid.layout[name].dimension.likely_power == 1:
             others = (
@@ -57,6 +60,16 @@ def note_dates(grid: Grid, columns: dict[str, Numbers], source: Source) -> None:
                 f"under {quoted(titles[name])}, {input_text(first)} looks like {look}, but was "
                 f"read as a plain number. {NO_DATES}"
             )
+
+
+def _note_day_and_month(grid: Grid, name: str, source: Source) -> None:
+    for cell in grid.cells[name]:
+        if isinstance(cell, str) and _DAY_AND_MONTH.fullmatch(cell):
+            source.notice(
+                f"under {quoted(grid.title(grid.columns[name]))}, {cell.strip()} looks like a "
+                f"date, but was read as a fraction. {NO_DATES}"
+            )
+            return
 
 
 def _packed_date(values: Sequence[mpq], title: str) -> str | None:

@@ -7,7 +7,7 @@ from itertools import zip_longest
 from detsched.descriptions.table import Column, Table
 from detsched.files.cells import Cell, Row
 from detsched.files.source import Source
-from detsched.files.units import plain_name, split_title
+from detsched.files.units import plain_name, split_title, stated_measure
 from detsched.problems import InputError
 from detsched.problems.errors import quoted, unknown
 
@@ -184,11 +184,20 @@ def _titled(wanted: str, titles: dict[int, str]) -> list[int]:
 
 
 def _stacked(upper: Row, lower: Row) -> Row:
-    """Two rows as one. A title stands in the upper if it is merged downwards, or above its unit."""
-    return [
-        f"{top} {bottom}".strip() if _is_word(top) and str(bottom).strip()[:1] in "([" else bottom
-        for top, bottom in zip_longest(upper, lower, fillvalue="")
-    ]
+    """Two rows as one."""
+    return [_one_title(top, bottom) for top, bottom in zip_longest(upper, lower, fillvalue="")]
+
+
+def _one_title(top: Cell, bottom: Cell) -> Cell:
+    if not _is_word(top):
+        return bottom
+    below = str(bottom).strip()
+    # The title stands in the upper row if it is merged downwards, or above its unit.
+    if not below or below.startswith(("(", "[")):
+        return f"{top} {below}".strip()
+    if stated_measure(below) or split_title(below)[1]:
+        return bottom
+    return f"{below} {stated_measure(str(top))}".strip()
 
 
 def _is_word(cell: Cell) -> bool:

@@ -10,7 +10,7 @@ from detsched.descriptions.table import Column, Holds
 from detsched.files.cell_numbers import Numbers
 from detsched.files.clock import is_open_clock
 from detsched.files.grid import Grid
-from detsched.files.rates import Places, rate_factor, uneven_advice
+from detsched.files.rates import Places, note_unconverted, rate_factor, uneven_advice
 from detsched.files.source import Source, listed
 from detsched.files.stated_units import header_unit, suits
 from detsched.files.units import CLOCK, SECONDS, Unit
@@ -44,7 +44,8 @@ def _scaled(
 def convert(grid: Grid, numbers: dict[str, Numbers], source: Source) -> None:
     """Check the units of all columns, and convert the values to `--unit` if it was given."""
     stated = {name: _stated(grid, name, column) for name, column in numbers.items()}
-    rates = {name for name in numbers if _is_rate(grid.layout[name], stated[name])}
+    _leave_other_quantities(grid, stated, source)
+    rates = {name for name in numbers if _is_stated_as_rate(grid.layout[name], stated[name])}
     times: Places = {}
     for name, units in stated.items():
         if name not in rates:
@@ -81,16 +82,27 @@ def convert(grid: Grid, numbers: dict[str, Numbers], source: Source) -> None:
         source.notice(f"converted {listed(converted)}, for times in the unit {wanted}")
 
 
+def _leave_other_quantities(grid: Grid, stated: dict[str, Places], source: Source) -> None:
+    """An age in years, or a number of shifts, need be no time on the machine's clock."""
+    for name, units in stated.items():
+        column = grid.layout[name]
+        if column.holds is Holds.NUMBER and column.dimension.power is None and len(units) == 1:
+            ((unit, place),) = units.items()
+            if unit.is_time and unit not in _SECONDS:
+                note_unconverted(f"{place} is in {unit}", column, source)
+                units.clear()
+
+
 def _note_scaled_twice(column: Column, factors: dict[Unit, mpq], source: Source) -> None:
     for unit, factor in factors.items():
-        if factor in column.dimension.scales:
+        if factor != 1 and column.dimension.is_scaled_by(factor):
             source.notice(
                 f"--unit converts '{column.field}' from {unit}, and the formulas multiply it by "
                 f"{factor} as well. If that was to convert it, take it out of them"
             )
 
 
-def _is_rate(column: Column, units: Places) -> bool:
+def _is_stated_as_rate(column: Column, units: Places) -> bool:
     """Where the problem has no place for a time, "min" can only mean "per minute"."""
     # A size in "h/day" is measured against a capacity in the same unit.
     if column.holds is Holds.AMOUNT:
@@ -121,7 +133,7 @@ def _stated(grid: Grid, name: str, column: Numbers) -> Places:
         places.setdefault(unit, grid.place(units.index(unit), name))
         if unit != CLOCK and not suits(unit, grid.layout[name].holds):
             raise InputError(f"{places[unit]} cannot be in the unit {unit}")
-    if CLOCK in places and _is_rate(grid.layout[name], places):
+    if CLOCK in places and _is_stated_as_rate(grid.layout[name], places):
         raise InputError(f"{places[CLOCK]} holds a clock time, but '{name}' is no time")
     return places
 

@@ -18,41 +18,62 @@ def uneven_advice(name: str) -> str:
     )
 
 
+def note_unconverted(clash: str, column: Column, source: Source) -> None:
+    source.notice(
+        f"{clash}. '{column.field}' was read as it stands: make sure that the formulas allow for it"
+    )
+
+
 def rate_factor(unit: Unit, place: str, column: Column, times: Places, source: Source) -> mpq:
     """What to multiply the column by. `times` are the units of the times, with `--unit`."""
-    per = unit.per or unit.amount
-    own = {per, unit.amount} if unit.counts_time else {per}
-    other = next((time for time in times if time != CLOCK and time.amount != per), None)
-    if len(own) == 1 and not other:
+    clash = _clash(unit, place, times)
+    clock = source.time_unit or str(next(iter(times), unit.amount or unit.per))
+    factor, dimension = _factor(unit, clock), column.dimension
+    if not clash or (factor == 1 and _fits(unit, column)):
         return mpq(1)
-    clock = source.time_unit or str(next(iter(times), unit.amount or per))
-    # A time per time is the same number in every unit.
-    uneven = sorted((own if unit.power == 0 else {*own, clock}) - SECONDS.keys())
-    factor = None if uneven else _factor(unit, clock)
-    fits = _fits(unit, column)
-    if fits and (factor == 1 or (unit.power == 0 and len(own) == 1)):
-        return mpq(1)
-    scales = column.dimension.scales
-    if factor in scales or (uneven and scales):
+    if factor and dimension.is_scaled_by(factor):
         source.notice(
             f"{place} gives a rate in {unit}. It was read as it stands, since the formulas "
             f"scale '{column.field}' themselves"
         )
         return mpq(1)
-    if other and len(own) == 1:
-        clash = f"{place} gives a rate per {per}, but the unit is {other} in {times[other]}"
-    else:
-        clash = f"{place} gives a rate in {unit}, which mixes the units {unit.amount} and {per}"
     if factor is None:
-        raise InputError(f"{clash}. {uneven_advice(uneven[0])}")
-    if not fits:
-        raise InputError(f"{clash}. {_misfit_advice(column, per, str(other or clock))}")
-    if not source.unit:
-        raise InputError(f"{clash}. Give --unit, such as --unit {clock}, to convert it")
-    return factor
+        advice = uneven_advice(_uneven_names(unit, clock)[0])
+    elif not _fits(unit, column):
+        advice = _misfit_advice(column, unit.per or unit.amount, clock)
+    elif not source.unit:
+        advice = f"Give --unit, such as --unit {clock}, to convert it"
+    else:
+        return factor
+    if dimension.power is not None:
+        raise InputError(f"{clash}. {advice}")
+    # The formulas leave its unit open, as they do a weight's, so they may be meant for this one.
+    note_unconverted(clash, column, source)
+    return mpq(1)
 
 
-def _factor(unit: Unit, clock: str) -> mpq:
+def _clash(unit: Unit, place: str, times: Places) -> str | None:
+    """Where two units of time meet: within the rate, or between it and the table's times."""
+    per = unit.per or unit.amount
+    if unit.counts_time and unit.amount != per:
+        return f"{place} gives a rate in {unit}, which mixes the units {unit.amount} and {per}"
+    other = next((time for time in times if time != CLOCK and time.amount != per), None)
+    if other:
+        return f"{place} gives a rate per {per}, but the unit is {other} in {times[other]}"
+    return None
+
+
+def _uneven_names(unit: Unit, clock: str) -> list[str]:
+    """The units of unknown length that a conversion would need. A time per time needs no clock."""
+    names = [unit.amount if unit.counts_time else "", unit.per, clock if unit.power else ""]
+    return [name for name in names if name and name not in SECONDS]
+
+
+def _factor(unit: Unit, clock: str) -> mpq | None:
+    if unit.power == 0 and unit.amount == unit.per:
+        return mpq(1)
+    if _uneven_names(unit, clock):
+        return None
     length = SECONDS.get(clock, mpq(1))
     amount = SECONDS[unit.amount] / length if unit.counts_time else mpq(1)
     return amount * (length / SECONDS[unit.per]) ** (1 + unit.squared) if unit.per else amount
@@ -63,13 +84,16 @@ def _fits(unit: Unit, column: Column) -> bool:
 
     The b of `a + b*t` is a time per time. If it is "per hour", that does not say of what.
     """
-    dimension = column.dimension
-    power = dimension.power if unit.counts_time else dimension.likely_power
-    return bool(unit.per) and power in (None, unit.power)
+    if not unit.per:
+        return False
+    if unit.counts_time:
+        # It takes a sign from the formulas, since "m/s" is more often a speed than minutes.
+        return column.dimension.likely_power == unit.power
+    return column.dimension.likely_power in (None, unit.power)
 
 
 def _misfit_advice(column: Column, per: str, clock: str) -> str:
-    name, power = column.field, column.dimension.likely_power
+    name, power = column.field, column.dimension.power
     if power == 0:
         return (
             "It does not say what grows. Use one unit, or head the rate as in "

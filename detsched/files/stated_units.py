@@ -21,6 +21,9 @@ from detsched.problems.errors import quoted
 
 def header_unit(grid: Grid, name: str) -> Unit | None:
     unit = split_title(grid.title(grid.columns[name]))[1]
+    if unit and unit.counts_time and grid.layout[name].dimension.power == 1:
+        # "Base (h/week)" is in hours, as "Base (h/piece)" is.
+        return Unit(unit.amount)
     return unit if unit and suits(unit, grid.layout[name].holds) else None
 
 

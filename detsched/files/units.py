@@ -85,6 +85,7 @@ _PER_MILLE = re.compile(r"‰|(?<![a-z])(?:per ?mille|promille)(?![a-z])", re.I)
 _PER = re.compile(r"/|\b(?:per|pro|par|por|je|each|every)\b")
 _QUALIFIED = re.compile(r"(?:(?P<multiple>[0-9][0-9.,/]*) ?|[^\W\d]+ )(?P<unit>[^\W\d]+)")
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
+_PARTS = re.compile(r",(?![0-9])|;")
 # Longer text is no header, and is cut before any pattern sees it.
 _LONGEST_TITLE = 200
 
@@ -161,10 +162,8 @@ def mentions_time(text: str) -> bool:
     return not _TIME_WORDS.isdisjoint(re.findall(r"[^\W\d_]+", text.casefold()))
 
 
-def _bracketed_unit(text: str) -> Unit | None:
+def _qualified_unit(text: str) -> Unit | None:
     """In brackets a time that we do not know is a unit too: "10 min", or "production days"."""
-    if unit := parse_unit(text):
-        return unit
     match = _QUALIFIED.fullmatch(words := _words(text))
     if not match or (name := _name(match["unit"])) not in SECONDS:
         return None
@@ -173,6 +172,16 @@ def _bracketed_unit(text: str) -> Unit | None:
     # A lone d after a word is rather a symbol, as in "due d".
     is_kind_of_day = name in ("d", "wk") and match["unit"] != "d"
     return Unit(words) if match["multiple"] or is_kind_of_day else None
+
+
+def stated_measure(title: str) -> str:
+    """What a header has in brackets, if it names a unit or a percentage there.
+
+    >>> stated_measure("Rate (min/h)"), stated_measure("Rate [%]"), stated_measure("Rate (new)")
+    ('(min/h)', '[%]', '')
+    """
+    brackets = " ".join(match[0] for match in _BRACKETS.finditer(_normal(title)))
+    return brackets if split_title(brackets)[1] or parts_in_whole(brackets) > 1 else ""
 
 
 def unknown_unit(title: str) -> str | None:
@@ -212,10 +221,10 @@ def split_title(title: str) -> tuple[str, Unit | None]:
     [('base', 'h'), ('rate', '/h')]
     """
     text = _normal(title)
-    for inside in _BRACKETS.findall(text):
-        for part in re.split(r",(?![0-9])|;", inside):
-            if unit := _bracketed_unit(part):
-                return plain_name(text), unit
+    parts = [part for inside in _BRACKETS.findall(text) for part in _PARTS.split(inside)]
+    if units := list(filter(None, [*map(parse_unit, parts), *map(_qualified_unit, parts)])):
+        # A unit of known length goes first, so that "Base (last week) [min]" is in minutes.
+        return plain_name(text), next((u for u in units if u.amount in SECONDS), units[0])
     text = _BRACKETS.sub("", text)
     for gap in re.finditer(r"[\s_,:-]+|(?=/)|(?<=[a-z])(?=[A-Z])", text):
         if gap.start() and (unit := _suffix_unit(text[gap.end() :])):

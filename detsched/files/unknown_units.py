@@ -5,9 +5,17 @@ import re
 from detsched.descriptions.table import Holds
 from detsched.files.grid import Grid
 from detsched.files.number_formats import format_text, format_unit
+from detsched.files.percentages import parts_by_header
 from detsched.files.source import Source
 from detsched.files.stated_units import header_unit
-from detsched.files.units import may_be_unit, mentions_time, plain_name, split_title, unknown_unit
+from detsched.files.units import (
+    may_be_unit,
+    mentions_time,
+    parts_in_whole,
+    plain_name,
+    split_title,
+    unknown_unit,
+)
 from detsched.problems.errors import quoted
 
 
@@ -18,21 +26,39 @@ def note_unread_units(grid: Grid, fields: list[str], source: Source) -> None:
         if column.holds is Holds.COUNT or header_unit(grid, name):
             continue
         title, dimension = grid.title(at), column.dimension
+        if parts_by_header(title, name) > 1 and not mentions_time(title):
+            continue
         codes = sorted(code for code in set(grid.formats(at).values()) if not format_unit(code))
         texts = filter(may_be_unit, [unknown_unit(title) or "", *map(format_text, codes)])
         # "Base (p)" gives the field's symbol.
         text = next((text for text in texts if plain_name(text) not in column.names), None)
         if text and (dimension.affects_times or dimension.likely_power or mentions_time(text)):
             source.notice(
-                f"under {quoted(title)}, {quoted(text.strip())} is no known unit, so the numbers "
-                "were read as they stand. All the times must be in one unit"
+                f"under {quoted(title)}, {quoted(text.strip())} is no known unit, so it was not "
+                "converted. All the times must be in one unit"
             )
+    _note_units_above(grid, fields, source)
+
+
+def _note_units_above(grid: Grid, fields: list[str], source: Source) -> None:
+    """A cell above the header may speak of the column under it, and of those to its right."""
+    bare = {
+        grid.columns[name]: grid.layout[name].dimension
+        for name in fields
+        if not header_unit(grid, name) and parts_in_whole(grid.title(grid.columns[name])) == 1
+    }
+    # A lone cell is the table's title, which may end in a word such as "Day" by chance.
+    is_title = sum(cell != "" for cell in grid.header.above) == 1
     for at, cell in enumerate(grid.header.above):
-        unit = split_title(str(cell))[1] if re.search(r"[(\[]|\bin\b", str(cell)) else None
-        below = [name for name in fields if grid.columns[name] >= at]
-        bare = [name for name in below if not header_unit(grid, name)]
-        if unit and unit.is_time and any(grid.layout[n].dimension.likely_power for n in bare):
+        is_explicit = not is_title or re.search(r"[(\[]|\bin\b", str(cell))
+        unit = split_title(str(cell))[1] if is_explicit else None
+        if unit and unit.is_time:
+            matters = any(bare[column].likely_power for column in bare if column >= at)
+        else:
+            is_rate = (unit and unit.per) or (is_explicit and parts_in_whole(str(cell)) > 1)
+            matters = bool(is_rate) and any(column >= at for column in bare)
+        if matters:
             source.notice(
-                f"the unit in {quoted(cell)}, above the header, was not read. If the table's times "
-                "are not all in that unit, add each column's own to its header"
+                f"the unit in {quoted(cell)}, above the header, was not read. If the columns "
+                "differ in their units, or hold percentages, say so in each one's own header"
             )

@@ -134,7 +134,7 @@ def run(
         missing, ran, interrupted = sum(counts), 0, False
         unstored: dict[int | None, dict[int, Row]] = defaultdict(dict)
         threads = 1 if scheduler else max(pools.cores() // workers, 1)
-        jobs = _jobs(study, store, method_ids, threads, workers)
+        jobs = _jobs(study, store, method_ids, threads, min(workers, missing))
         rows = run_on_cluster(jobs, scheduler) if scheduler else pools.run_locally(jobs, workers)
         try:
             with closing(rows):
@@ -156,7 +156,13 @@ def run(
     if summary.mishaps:
         warnings.warn(_mishap_notice(summary.mishaps), StudyNotice, stacklevel=2)
     return Outcome(
-        *(ran, reused, len(counts), summary.proved, statuses, reports, interrupted),
+        ran,
+        reused,
+        len(counts),
+        summary.proved,
+        statuses,
+        reports,
+        interrupted,
         folder=Path(out).absolute(),
         mishaps=summary.mishaps,
     )

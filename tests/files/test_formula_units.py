@@ -55,6 +55,13 @@ def test_the_same_table_reads_alike_in_both_problems(table, base, rate, unit):
         ("size,speed (pcs/h)|2,60", "size/speed", "min", (2, 1)),
         ("a (machine hours),b|2,1", LINEAR, "min", (120, 1)),
         ("a (h),night_shift|2,1", "a*(1 + night_shift)", None, (2, 1)),
+        ("a (last week) [h],b|2,1", LINEAR, "min", (120, 1)),
+        ("a (h/week),b|2,1", LINEAR, "min", (120, 1)),
+        ("a (95th pct),b|2,1", LINEAR, None, (2, 1)),
+        ("a (s),b (min/h)|2,6", "a/60 + b*t", "s", (2, Fraction(1, 10))),
+        ("a (min),b (min/h)|2,6", "a + b*max(0, t - 60)", "min", (2, Fraction(1, 10))),
+        ("a (min),Rate (min/h)|,b|2,6", LINEAR, "min", (2, Fraction(1, 10))),
+        ("a,Rate (%)|,b|2,5", LINEAR, None, (2, Fraction(1, 20))),
         ("a,b (percent)|2,5", LINEAR, None, (2, Fraction(1, 20))),
         ("a,b (‰)|2,5", LINEAR, None, (2, Fraction(1, 200))),
         ("a,b,b unit|2,5,%", LINEAR, None, (2, Fraction(1, 20))),
@@ -111,6 +118,19 @@ def test_a_time_of_unknown_length_is_refused_beside_hours(job, due, unit):
         ("a (shifts),b|2,1", LINEAR, None, (2, 1), "every time was taken to be in"),
         ("Times (days),|a,b|2,1", LINEAR, None, (2, 1), "above the header"),
         ("a (min),b (min/h)|2,3", "a + b*t/60", "min", (2, 3), "scale 'b' themselves"),
+        ("a (min),b (min/h)|2,3", "a + 0.0167*b*t", "min", (2, 3), "scale 'b' themselves"),
+        ("a (min),b (min/h)|2,3", "a + b*floor(t/60)", "min", (2, 3), "scale 'b' themselves"),
+        ("a (min),b (min/h)|2,3", "a + b*(t/60)**2", None, (2, 3), "scale 'b' themselves"),
+        ("a (min),b (min/h)|2,3", "(60*a + b*t)/60", "min", (2, 3), "scale 'b' themselves"),
+        ("a (h),b (1/month)|2,3", "a*(1 + 0.5*b*t)", "h", (2, 3), "make sure that the formulas"),
+        ("a (s),d,v (m/s)|2,9,3", "a + d/v", "s", (2, 9, 3), "make sure that the formulas"),
+        ("a (h),age (years)|2,3", "a*(1 + 0.02*age)", None, (2, 3), "'age' was read as it stands"),
+        ("Hours,Minutes|a,b|2,1", "a + b*k", None, (2, 1), "above the header"),
+        ("Time,Rate (%)|a,b|2,1", LINEAR, None, (2, 1), "above the header"),
+        ("a,b (percent)|2,5", "a*100/(100 - b)", None, (2, 5), "not divided again"),
+        ("a,b (pct)|2,50", LINEAR, None, (2, Fraction(1, 2)), "were divided by 100"),
+        ("a,b|2,50%", "a + b*t/100", None, (2, Fraction(1, 2)), "by 100 as well"),
+        ("a,b (%)|2,50%", "a + b*t/100", None, (2, Fraction(1, 2)), "by 100 as well"),
         ("a,b (%)|2,5", "a + b/100*t", None, (2, 5), "not divided again"),
         ("a (min),b|120,1", "a/60 + b*t", "h", (2, 1), "multiply it by 1/60 as well"),
         ("a (h),b|2,3", "a/b + sum_before(a)/b", "min", (120, 3), "was not converted"),
@@ -119,6 +139,17 @@ def test_a_time_of_unknown_length_is_refused_beside_hours(job, due, unit):
 def test_what_is_in_doubt_gets_a_note(job, text, duration, unit, numbers, note):
     found, notes = job(text, duration, unit=unit)
     assert (found, note in notes) == (numbers, True)
+
+
+def test_a_weight_keeps_its_unit_unless_it_can_be_converted(job):
+    text, cost = "a (min),w (EUR/h)|2,6", "sum(w*C)"
+    numbers, notes = job(text, "a", objective=cost)
+    assert (numbers, "'w' was read as it stands" in notes) == ((2, 6), True)
+    assert job(text, "a", objective=cost, unit="min")[0] == (2, Fraction(1, 10))
+    assert job(text, "a", objective="sum(w*ceil(C/H))", parameters={"H": 60}, unit="min")[0] == (
+        2,
+        6,
+    )
 
 
 @pytest.mark.parametrize(("suffix", "write"), [("xlsx", write_xlsx), ("ods", write_ods)])

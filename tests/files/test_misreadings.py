@@ -113,8 +113,18 @@ def test_a_date_without_separators(table):
 
 def test_only_a_padded_dash_is_zero(table):
     assert table("Base;Penalty| 2.00 ; -   ").instance.jobs == (("1", 2, 0),)
-    with pytest.raises(InputError, match="If that means 0, write 0"):
-        table("Base,Penalty|2,-")
+    for text in ("Base,Penalty|2,-", "Base,Penalty|2, -  |3, 120|4, 5  "):
+        with pytest.raises(InputError, match="If that means 0, write 0"):
+            table(text)
+
+
+def test_a_day_and_a_month_are_no_fraction(table):
+    for date in ("02/03", "15/03", "03/2026"):
+        with pytest.raises(InputError, match="holds a date"):
+            table(f"a,b,due|1,1,{date}", "custom", **TARDINESS)
+    assert (
+        "15/11 looks like a date" in table("a,b,due (date)|1,1,15/11", "custom", **TARDINESS).notes
+    )
 
 
 def test_a_header_of_two_rows_and_a_date_of_printing_in_csv(table):

@@ -31,8 +31,10 @@ _VARIABLES = {
     "C": ("the job's completion time", Scope.COST),
 }
 _PLACES = {Scope.DURATION: "the duration", Scope.COST: "the objective"}
-RESERVED_NAMES = frozenset({*_VARIABLES, "n"})
-"""The names that never mean a column or a parameter."""
+RESERVED_NAMES = {name: meaning for name, (meaning, _) in _VARIABLES.items()} | {
+    "n": "the number of jobs"
+}
+"""The names that never mean a column or a parameter, and what they do mean."""
 
 
 def check_scope(
