@@ -1,5 +1,6 @@
 """`compare`: several methods on one instance, the user's own among them."""
 
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Unpack
@@ -7,12 +8,13 @@ from typing import Unpack
 from detsched.contestants import Contestant, Runner
 from detsched.contestants.lineup import Lineup, by_name
 from detsched.descriptions import describe
-from detsched.methods import may_apply, screen
+from detsched.methods import likely_names, screen
 from detsched.problems import InputError, Instance, Refusal
 from detsched.problems.custom.rule import RULE_PREFIX
 from detsched.problems.errors import quoted
 from detsched.problems.numbers import rounded
 from detsched.solving import Improvement, Result, Stopped, solve
+from detsched.solving.one_method import notes_in_time
 from detsched.solving.options import checked_seconds
 from detsched.solving.side_by_side import Comparison, Options
 from detsched.witness import Algorithm, Reason
@@ -52,7 +54,7 @@ def compare(
         raise InputError(f"expected an instance, not {quoted(instance)}: see read and from_dict")
     wanted = methods
     if wanted is None:
-        wanted = [row.name for row in describe(instance).methods if may_apply(instance, row)]
+        wanted = likely_names(instance)
     named = by_name(instance.problem, wanted)
     contestants = [_contestant(instance, name, algorithm) for name, algorithm in named.items()]
     seconds = min(checked_seconds(options.get("time_limit", _DEFAULT_SECONDS)), _LONGEST_CALL)
@@ -117,5 +119,5 @@ def _users_own(instance: Instance, runner: Runner) -> Result:
         seconds=seconds,
         stages=[name],
         history=[Improvement(seconds, rounded(run.objective), None, None, name)],
-        notes=describe(instance).notes(instance),
+        notes=notes_in_time(instance, time.monotonic() + _DEFAULT_SECONDS),
     )

@@ -100,6 +100,11 @@ def screen(instance: Instance, name: str) -> None:
         require(instance, name)
 
 
+def likely_names(instance: Instance) -> list[str]:
+    """The methods of the instance's problem, less those that refuse it at a first look."""
+    return [method.name for method in describe(instance).methods if may_apply(instance, method)]
+
+
 def may_apply(instance: Instance, method: Method) -> bool:
     """False if a first look shows that the method refuses the instance."""
     with given_up_at(time.monotonic() + _SECONDS_FOR_A_LOOK):

@@ -53,7 +53,10 @@ def gap_text(gap: float | None) -> str | None:
 
 def note_rounding(instances: Iterable[Instance]) -> None:
     if any(instance.is_rounded for instance in instances):
-        say("\nIrrational or very long values are rounded: optimal is to within a relative 1e-40.")
+        say(
+            "\nIrrational or very long values are rounded: optimal is for the rounded values, "
+            "to within a relative 1e-40."
+        )
 
 
 def print_notes(results: Sequence[Result]) -> None:

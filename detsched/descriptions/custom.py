@@ -18,6 +18,7 @@ from detsched.models.formulation import Brief, Formulation
 from detsched.models.hybrid.loop import Neighbourhood, Solve
 from detsched.problems import Custom, OutsideProblem, Runs
 from detsched.problems.custom.definition import Definition
+from detsched.problems.custom.growth import rounding_notes
 from detsched.problems.custom.statement import Statement
 from detsched.problems.formulas import RESERVED_NAMES
 
@@ -136,7 +137,7 @@ def _surely_valid(instance: Custom) -> bool:
 def _notes(instance: Custom) -> list[str]:
     from detsched.models.custom.idling import idle_time_notes
 
-    return idle_time_notes(instance)
+    return idle_time_notes(instance) + rounding_notes(instance.timer)
 
 
 def _in_formulas(statements: list[Statement]) -> InFormulas[Custom]:

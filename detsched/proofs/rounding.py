@@ -6,22 +6,18 @@ digits, the kit may hold the wrong one to be the larger. That stays far below th
 then does without the monotony of powers.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 
 from detsched.problems.formulas import (
-    CONDITIONS,
     Node,
-    Operation,
-    Operator,
     aggregates,
     may_round,
+    read_by_jumps,
     substitute,
     variables,
-    walk,
 )
 from detsched.proofs.rule import Rule
 
-_JUMPS = CONDITIONS | {Operator.FLOOR, Operator.CEIL}
 _TIMES = frozenset({"t", "waited", "C"})
 
 
@@ -30,17 +26,9 @@ def jumps_on_rounded_value(rule: Rule) -> bool:
     timing = filter(None, [definition.duration, definition.release, definition.start])
     rounded_clock = any(_is_rounded(rule, formula.tree, ()) for formula in timing)
     trees = [formula.tree for formula in rule.formulas] + [node.term for node in rule.aggregates]
-    read = [node for tree in trees for node in _read_by_jumps(tree)]
+    read = [node for tree in trees for node in read_by_jumps(tree)]
     read += [formula.tree for formula in (*rule.keys, *rule.statement.assumptions)]
     return any(_is_rounded(rule, node, _TIMES if rounded_clock else ()) for node in read)
-
-
-def _read_by_jumps(tree: Node) -> Iterator[Node]:
-    for node in walk(tree):
-        if isinstance(node, Operation) and node.operator in _JUMPS:
-            yield from node.operands
-        elif isinstance(node, Operation) and node.operator is Operator.IF:
-            yield node.operands[0]
 
 
 def _is_rounded(rule: Rule, tree: Node, rounded_names: Collection[str]) -> bool:

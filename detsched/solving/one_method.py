@@ -31,8 +31,11 @@ WarmStart: TypeAlias = str | os.PathLike[str] | Schedule | Result | Evaluation
 # From this size on, the garbage collector's scans cost more than the method.
 _MANY_JOBS = 50_000
 # The notes come first, and must leave the method most of its time.
-_SHARE_FOR_NOTES = 0.4
-_NO_TIME_FOR_NOTES = "The time limit was too short to see whether this result needs a caveat."
+_SHARE_FOR_NOTES, _LEAST_SECONDS_FOR_NOTES = 0.4, 0.2
+_NO_TIME_FOR_NOTES = (
+    "The time limit was too short to see whether idle time could give a better schedule, or "
+    "whether rounding could switch a step."
+)
 
 
 def solve(
@@ -94,7 +97,7 @@ def solve(
     try:
         kill_at = kill_time(settings, len(instance))
         chosen = _chosen(record, method, kill_at)
-        record.notes = _notes(instance, kill_at)
+        record.notes = notes_in_time(instance, settings.deadline)
         # Under side constraints, a start is no result until it has been held against them.
         started = Record(instance, None) if addition else record
         if warm_start is not None and warm_start is not False and not cold:
@@ -115,9 +118,10 @@ def solve(
     return record.result(method, settings.gap, guarantee)
 
 
-def _notes(instance: Instance, kill_at: float) -> list[str]:
+def notes_in_time(instance: Instance, deadline: float) -> list[str]:
+    """The problem's notes, if they take only a share of the time that is left."""
     now = time.monotonic()
-    with given_up_at(now + _SHARE_FOR_NOTES * (kill_at - now)):
+    with given_up_at(now + max(_SHARE_FOR_NOTES * (deadline - now), _LEAST_SECONDS_FOR_NOTES)):
         return describe(instance).notes(instance)
     return [_NO_TIME_FOR_NOTES]
 
@@ -196,8 +200,7 @@ def _warm_up(record: Record, warm_start: WarmStart, settings: Settings) -> None:
         from detsched.files import read_schedule
 
         if isinstance(warm_start, str) and not os.path.exists(warm_start):
-            rows = describe(instance).methods
-            names = ["none", *(row.name for row in rows if methods.may_apply(instance, row))]
+            names = ["none", *methods.likely_names(instance)]
             raise InputError(unknown("warm-start file or method", warm_start, names))
         place, warm_start = os.fspath(warm_start), read_schedule(warm_start, instance)
     try:

@@ -22,7 +22,7 @@ from detsched.models.search import PrecisionReached, Search
 from detsched.problems import OutsideProblem
 from detsched.problems.custom import instance as custom_instance
 from detsched.problems.custom import rounding
-from detsched.problems.custom.rounding import Rounding, rounded_up
+from detsched.problems.custom.rounding import Rounding
 from detsched.problems.custom.trace import Trace
 from tests.custom import oracle
 from tests.custom.test_auto import usual_instance
@@ -59,6 +59,7 @@ def test_a_value_that_would_outgrow_the_limit_is_rounded(text, objective, jobs, 
     assert evaluation.to_dict()["rounded"]
     assert abs(mpq(evaluation.objective) - expected) <= expected * TOLERANCE
     low, high = instance.real_bounds(evaluation.runs)
+    assert low - TOLERANCE**10 <= expected <= high
     assert low <= evaluation.objective <= high < low + expected * TOLERANCE
     assert pickle.loads(pickle.dumps(instance)).value([list(range(jobs))]) == evaluation.objective
 
@@ -107,13 +108,13 @@ def test_rounding_is_upwards_and_keeps_the_order():
     ]
     near = [x * (1 + mpq(rng.randint(-999, 999), 17 * 10**63)) for x in centres for _ in range(50)]
     numbers = sorted([mpq(0), *centres, *near])
-    rounded = [rounded_up(number, "x") for number in numbers]
+    rounded = [Rounding().up(number, "x") for number in numbers]
     assert all(x <= y <= x + abs(x) / 10**60 for x, y in zip(numbers, rounded))
     assert all(low <= high for low, high in pairwise(rounded))
-    assert [rounded_up(number, "x") for number in rounded] == rounded
+    assert [Rounding().up(number, "x") for number in rounded] == rounded
 
 
-@pytest.mark.parametrize("parts", [3, 7, 10, 60])
+@pytest.mark.parametrize("parts", [3, 7, 10, 17, 19 * 23, 60])
 def test_rounding_makes_no_job_late_that_ends_on_its_due_date(parts):
     sizes = [Fraction(1, parts), 1 - Fraction(1, parts), *range(1, 40)]
     instance = Custom("a + max(0, t - 1)^2/10^6", objective="tardy-jobs", a=sizes, due=[1] * 41)
@@ -121,10 +122,32 @@ def test_rounding_makes_no_job_late_that_ends_on_its_due_date(parts):
     assert detsched.evaluate(instance, [instance.ids]).objective == 39
 
 
+@pytest.mark.parametrize("speed", ["0.85", "v", "(2*v - 0.85)"])
+def test_dividing_by_a_speed_keeps_a_tie(speed):
+    columns = {"a": [8, 9, *range(1, 40)], "due": [20, 20] + [10**6] * 39}
+    columns |= {"v": ["0.85"] * 41} if "v" in speed else {}
+    instance = Custom(f"a/{speed} + max(0, t - 20)^2/10^5", columns, "tardy-jobs")
+    assert instance.is_rounded
+    result = detsched.solve(instance, "edd")
+    assert result.objective == 0
+    assert "may count as past it" in result.notes[-1]
+
+
+def test_an_irrational_cost_leaves_a_short_clock_exact():
+    instance = Custom("a + 1/k + 100*(t > 20)", objective="sum(sqrt(C))", a=[1] * 1001)
+    assert not instance.timer.rounding.clock
+
+
+def test_waiting_for_releases_hides_no_long_clock():
+    jobs = range(1, 61)
+    instance = Custom("a + 1/(1+t)", release="r", a=jobs, r=[100 * job for job in jobs])
+    assert detsched.solve(instance, "rule:-r").rounded
+
+
 @pytest.fixture
 def always_rounded(monkeypatch):
     """Instances that are small enough to enumerate are then rounded as large ones are."""
-    everything = Rounding(clock=True, costs=True, running=True)
+    everything = Rounding(clock=True, costs=True, running=True, parts=1)
     monkeypatch.setattr(custom_instance, "needed_rounding", lambda instance: everything)
 
 
@@ -142,7 +165,7 @@ def enumerated(instance):
 @pytest.mark.parametrize("draw", [oracle.random_instance, usual_instance])
 @pytest.mark.usefixtures("always_rounded")
 def test_bounds_and_proofs_hold_even_if_only_two_digits_are_kept(draw, monkeypatch):
-    for name, number in {"DIGITS": 2, "_MOST_UNITS": mpz(100), "_PARTS": 1}.items():
+    for name, number in {"DIGITS": 2, "_MOST_UNITS": mpz(100)}.items():
         monkeypatch.setattr(rounding, name, number)
     monkeypatch.setattr(reach, "DRIFT", mpq(1))
     inside = 0

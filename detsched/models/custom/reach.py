@@ -67,9 +67,7 @@ class Reach:
         setup = timer.setup if timer.layout is Layout.BATCHES else _ZERO
 
         def longest(tree: Node, latest_start: End, numbers: Box = columns) -> End:
-            return _rounded_up(
-                max(_ZERO, enclose(tree, {**self.box(latest_start), **numbers}).high)
-            )
+            return _shortened(max(_ZERO, enclose(tree, {**self.box(latest_start), **numbers}).high))
 
         def longest_of(job: int, latest_start: End) -> End:
             if not is_stepped:
@@ -121,10 +119,11 @@ def _with_drift(values: Interval) -> Interval:
 def _total(limits: Sequence[End]) -> End:
     if any(map(is_infinite, limits)):
         return math.inf
-    return _rounded_up(sum(map(finite, limits), _ZERO))
+    return _shortened(sum(map(finite, limits), _ZERO))
 
 
-def _rounded_up(limit: End) -> End:
+def _shortened(limit: End) -> End:
+    """An upper limit that is at least this one, and quick to work with."""
     if is_infinite(limit) or limit > 2**_LARGEST_LIMIT_BITS:
         return math.inf
     if finite(limit).denominator.bit_length() <= _LIMIT_BITS:
@@ -150,6 +149,6 @@ def _products(terms: list[mpq]) -> Interval:
 def _product(factors: list[mpq]) -> End:
     product: End = _ONE
     for factor in factors:
-        if is_infinite(product := _rounded_up(finite(product) * factor)):
+        if is_infinite(product := _shortened(finite(product) * factor)):
             break
     return product

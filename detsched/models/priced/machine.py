@@ -76,7 +76,8 @@ class Machine:
     def _durations(self, jobs: Integers, starts: Span, positions: Span) -> Span:
         names = _of_jobs(self._duration_columns, jobs) | {"t": starts, "k": positions}
         lengths = span_of(self.formulas.duration, names)
-        # Otherwise the margin of adding it to the clock covers the clock's own rounding.
+        # Adding a duration to a clock in doubles leaves a margin that covers a rounded clock's last
+        # digit. Only the share of that digit which comes from the start needs adding here.
         return add(lengths, self._start_drift) if self.formulas.start_drift else lengths
 
     def costs(self, jobs: Integers, ends: Span) -> Span:

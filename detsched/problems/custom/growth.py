@@ -7,19 +7,33 @@ the decision is the same on every computer. Nor does it depend on the order of t
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import gmpy2
+from gmpy2 import mpq
 
 from detsched.problems.custom.dispatching import dispatched
 from detsched.problems.custom.estimates import Estimator
 from detsched.problems.custom.long_clock import ESTIMATE_BITS, effort
 from detsched.problems.custom.quickness import Lengths, compounds, degree, divides
-from detsched.problems.custom.rounding import Rounding
-from detsched.problems.custom.timer import Timer, TooLong
+from detsched.problems.custom.rounding import Rounding, parts_for
+from detsched.problems.custom.timer import CLOCK_VARIABLES, Timer, TooLong
 from detsched.problems.custom.trace import Machine, by_machine
 from detsched.problems.errors import OutsideProblem
-from detsched.problems.formulas import TooLarge, variables
+from detsched.problems.formulas import (
+    Node,
+    Operation,
+    Operator,
+    TooLarge,
+    Undefined,
+    aggregates,
+    may_round,
+    read_by_jumps,
+    value,
+    variables,
+    walk,
+)
 from detsched.problems.formulas.limits import MAX_BITS, bits
 from detsched.problems.layout import Layout, Runs
 
@@ -53,14 +67,47 @@ def needed_rounding(instance: "Custom") -> Rounding:
     lengths = Lengths(timer)
     if lengths.of_schedule <= MAX_BITS:
         return Rounding()
-    # Values that rest on rounded irrational ones have no exactness to lose.
-    if not (jobs > _MANY_JOBS and timer.is_rounded) and not any(_trials(instance)):
+    # A clock that rests on rounded irrational values has no exactness to lose.
+    is_irrational = timer.is_rounded and may_round(timer.duration_tree)
+    if not (jobs > _MANY_JOBS and is_irrational) and not any(_trials(instance)):
         return Rounding()
     return Rounding(
         clock=True,
         costs=timer.summed and divides(timer.cost_tree),
         running=lengths.of_running > _LONGEST_RUNNING_BITS,
+        parts=parts_for(_denominators(timer)),
     )
+
+
+def rounding_notes(timer: Timer) -> list[str]:
+    """A sentence for the user if the clock's last digit can switch a step, or else none."""
+    read = [*read_by_jumps(timer.duration_tree), *read_by_jumps(timer.cost_tree)]
+    if timer.rounding.clock and any({"t", "waited", "C"} & set(variables(x)) for x in read):
+        return [
+            "The clock is rounded up after each job, and a formula jumps with it. A job that "
+            "would end exactly on a step or a due date may count as past it."
+        ]
+    return []
+
+
+def _denominators(timer: Timer) -> Iterator[int]:
+    """Those that the instance's numbers can bring to the clock, by themselves or as divisors."""
+    numbers = {timer.start, timer.setup, *(timer.releases or ())}
+    for node in walk(timer.duration_tree):
+        if not isinstance(node, Operation):
+            numbers.update(_values(timer, node))
+        elif node.operator is Operator.DIVIDE:
+            numbers.update(1 / x for x in _values(timer, node.operands[1]) if x)
+    return (int(number.denominator) for number in numbers)
+
+
+def _values(timer: Timer, node: Node) -> Iterator[mpq]:
+    """The node's value for each job, if that is the same wherever the job runs."""
+    names = variables(node)
+    if not aggregates(node) and set(names).isdisjoint(CLOCK_VARIABLES):
+        for row in {tuple(row[name] for name in names) for row in timer.rows}:
+            with suppress(Undefined, TooLarge):
+                yield value(node, dict(zip(names, row)))
 
 
 def _stays_short(timer: Timer) -> bool:
@@ -91,6 +138,9 @@ def _trials(instance: "Custom") -> Iterator[bool]:
     ):
         # `priced-dp` proves such a sum on exact values, and evaluates only schedules near the best.
         orders = [min(orders, key=lambda order: estimator.value([order]))]
+    if timer.releases and compounds(timer.duration_tree):
+        # Waiting for a release makes the clock short again. With the last one first, none waits.
+        orders.append(sorted(orders[0], key=timer.releases.__getitem__, reverse=True))
     for order in orders:
         runs = dispatched(estimator, order)
         yield _is_too_long(timer, runs)

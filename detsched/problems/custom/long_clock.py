@@ -100,7 +100,7 @@ class LongClock:
         """The time before the waiting steps."""
         self._waiting: list[_Step] = []
         self.length = bits(known)
-        """At least the bits in the present time."""
+        """An upper bound on the bits in the present time."""
         if self.length > _SHORT_BITS:
             self.effort += effort(*(term.bit_length() for term in self._base))
         rounded = mpfr(known)

@@ -5,15 +5,14 @@ errors, and in `t > sqrt(2)*a` the last digit can switch a whole step.
 """
 
 from collections.abc import Mapping
-from functools import reduce
-from operator import add
 
 from gmpy2 import mpq
 
 from detsched.problems.custom.assumptions import Rows
 from detsched.problems.custom.definition import Definition
 from detsched.problems.custom.rounding import LAST_DIGIT, Rounding
-from detsched.problems.formulas import Combine, Gather, Node, aggregates, empty_value
+from detsched.problems.formulas import Combine, Gather, Node, Operator, aggregates, empty_value
+from detsched.problems.formulas.enclosing import operate
 from detsched.problems.formulas.ranges import NOUGHT, Range
 from detsched.problems.formulas.real_values import Names, point, points, real_range, real_sum
 from detsched.problems.layout import Layout, Runs
@@ -48,8 +47,10 @@ def real_objective(
             names = {**shared, **points(rows[job])}
             if release:
                 released = real_range(release.tree, names)
-                waited += _larger(released - clock, NOUGHT) if position > 1 else NOUGHT
-                clock = _larger(clock, released)
+                waited += (
+                    operate(Operator.MAX, [released - clock, NOUGHT]) if position > 1 else NOUGHT
+                )
+                clock = operate(Operator.MAX, [clock, released])
             place = {"t": clock, "k": point(mpq(position)), "waited": waited}
             length = real_range(duration, names | place | before)
             if rounding.clock:
@@ -63,12 +64,10 @@ def real_objective(
                 before[node.name] = so_far * term if is_product else so_far + term
                 if rounding.running:
                     before[node.name] += _added_by_rounding(before[node.name])
-    return reduce(add if definition.objective.combine is Combine.SUM else _larger, costs)
+    return operate(
+        Operator.ADD if definition.objective.combine is Combine.SUM else Operator.MAX, costs
+    )
 
 
 def _added_by_rounding(values: Range) -> Range:
     return abs(values) * Range(mpq(0), LAST_DIGIT)
-
-
-def _larger(first: Range, second: Range) -> Range:
-    return Range(max(first.low, second.low), max(first.high, second.high))

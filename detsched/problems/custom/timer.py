@@ -8,7 +8,7 @@ from typing import NamedTuple
 from gmpy2 import mpq
 
 from detsched.problems.custom.definition import Definition
-from detsched.problems.custom.rounding import Rounding, rounded_up
+from detsched.problems.custom.rounding import Rounding
 from detsched.problems.errors import InputError, OutsideProblem, quoted
 from detsched.problems.formulas import (
     Aggregate,
@@ -194,7 +194,8 @@ class Timer:
             waited = start - opened if "waited" in self.uses else _ZERO
             # The compiled functions also take an int, and None for an undefined aggregate.
             length = self._durations(job)((start, placed + 1, waited, *running))  # type: ignore[arg-type]
-            end = (rounded_up if self.rounding.clock else within_limit)(start + length, "the clock")
+            kept = self.rounding.up if self.rounding.clock else within_limit
+            end = kept(start + length, "the clock")
             if running:
                 running = self.running_after(running, job)
         except (Undefined, TooLarge) as error:
@@ -208,12 +209,14 @@ class Timer:
         totals = tuple(map(extended, self.running, running, self.terms(job)))
         if not self.rounding.running:
             return totals
-        return tuple(x and rounded_up(x, node.source) for x, node in zip(totals, self.running))
+        return tuple(
+            x and self.rounding.up(x, node.source) for x, node in zip(totals, self.running)
+        )
 
     def cost(self, job: int, completion: mpq) -> mpq:
         try:
             cost = self._costs(job)((completion,))
-            return rounded_up(cost, "the cost") if self.rounding.costs else cost
+            return self.rounding.up(cost, "the cost") if self.rounding.costs else cost
         except (Undefined, TooLarge) as error:
             raise self.no_cost(job, completion, error) from None
 

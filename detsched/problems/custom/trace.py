@@ -19,7 +19,6 @@ from detsched.problems.custom.lines import (
 )
 from detsched.problems.custom.long_clock import ESTIMATE_BITS, LongClock
 from detsched.problems.custom.quickness import degree
-from detsched.problems.custom.rounding import rounded_up
 from detsched.problems.custom.timer import Timer
 from detsched.problems.errors import OutsideProblem
 from detsched.problems.formulas import TooLarge, Undefined, empty_value
@@ -106,7 +105,7 @@ class Machine:
             length = lines.value(timer.duration_tree, known)
             end = plus(start, length)
             if timer.rounding.clock:
-                end = rounded_up(lines.exact(end), "the clock")
+                end = timer.rounding.up(lines.exact(end), "the clock")
             if timer.running:
                 self.running = timer.running_after(self.running, job)
         except (Undefined, TooLarge) as error:
@@ -129,7 +128,7 @@ class Machine:
                 return
             value = self._lines.value(timer.cost_tree, known)
             if timer.rounding.costs:
-                value = rounded_up(self._lines.exact(value), "the cost")
+                value = timer.rounding.up(self._lines.exact(value), "the cost")
             clock.charge(as_polynomial(value))
         except (Undefined, TooLarge) as error:
             raise timer.no_cost(job, clock.exact(), error) from None

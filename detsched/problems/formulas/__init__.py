@@ -77,6 +77,7 @@ from detsched.problems.formulas.tree import (
     Operation,
     Operator,
     aggregates,
+    read_by_jumps,
     variables,
     walk,
 )
@@ -129,6 +130,7 @@ __all__ = [
     "parse_keys",
     "parse_objective",
     "pieces_never_fall",
+    "read_by_jumps",
     "shared_values",
     "substitute",
     "to_float",

@@ -44,6 +44,7 @@ class Operator(StrEnum):
 COMPARISONS = frozenset(map(Operator, ("<", "<=", ">", ">=", "==", "!=")))
 CONNECTIVES = frozenset({Operator.AND, Operator.OR, Operator.NOT, Operator.IMPLIES})
 CONDITIONS = COMPARISONS | CONNECTIVES
+_JUMPS = CONDITIONS | {Operator.FLOOR, Operator.CEIL}
 """The operators that are worth 1 or 0."""
 
 
@@ -118,6 +119,15 @@ def variables(tree: Node) -> tuple[str, ...]:
 def aggregates(tree: Node) -> tuple[Aggregate, ...]:
     """The distinct aggregates, in order of appearance."""
     return tuple(dict.fromkeys(node for node in walk(tree) if isinstance(node, Aggregate)))
+
+
+def read_by_jumps(tree: Node) -> Iterator[Node]:
+    """The parts whose last digit can change the tree's value by a whole step."""
+    for node in walk(tree):
+        if isinstance(node, Operation) and node.operator in _JUMPS:
+            yield from node.operands
+        elif isinstance(node, Operation) and node.operator is Operator.IF:
+            yield node.operands[0]
 
 
 def is_condition(tree: Node) -> bool:
