@@ -130,7 +130,8 @@ class Witness:
             return Fraction(0)
         if self._is_within_rounding(Fraction(1)):
             return Fraction(0)
-        return _quotient(self.objective, abs(self.best) or Fraction(1), less=self.best)
+        excess = rational(self.objective) - rational(self.best)
+        return _quotient(excess, abs(self.best) or Fraction(1))
 
     def exceeds(self, ratio: Fraction) -> bool:
         """Whether the algorithm failed outright, or lost by more than `ratio`.
@@ -150,7 +151,8 @@ class Witness:
     def is_left_open(self, ratio: Fraction) -> bool:
         """Whether the algorithm seems to lose, in a way that only rounding may be to blame for.
 
-        A loss in the last digits alone does not count: it is no loss at all.
+        Two values that agree in 40 digits count as equal, and the run then supports the claim. If
+        they differ by more, but the interval bounds on their real values overlap, it is left open.
 
         Args:
             ratio: The claimed ratio.
@@ -295,9 +297,9 @@ class Witness:
         return "\n".join(lines)
 
 
-def _quotient(above: Fraction, below: Fraction, less: Fraction = Fraction(0)) -> Fraction:
-    """(above − less) / below. Python's own fractions would take minutes on a million digits."""
-    return fraction((rational(above) - rational(less)) / rational(below))
+def _quotient(above: Fraction | mpq, below: Fraction) -> Fraction:
+    """Python's own fractions would take minutes on a million digits."""
+    return fraction(rational(above) / rational(below))
 
 
 def attempt(algorithm: Algorithm, instance: Instance) -> Witness:

@@ -16,6 +16,7 @@ from detsched.drawing.mutation import mutate
 from detsched.drawing.sampling import check_case, required
 from detsched.problems import InputError, Instance
 from detsched.problems.columns import is_numeric
+from detsched.problems.custom.assumptions import rest_on_rounding
 from detsched.problems.errors import Unchecked, quoted, unknown
 from detsched.problems.formulas import Formula, Scope, check_scope, parse
 from detsched.problems.numbers import json_number
@@ -146,6 +147,15 @@ class Domain:
             if not sampling.admits(draft):
                 return False
         return all(predicate(instance) for predicate in self.predicates)
+
+    def covers_only_by_rounding(self, instance: Instance) -> bool:
+        """Whether an instance that it covers may break an assumption on the real values."""
+        if not (sampling := self.sampling) or not sampling.assumptions:
+            return False
+        draft = sampling.draft(instance)
+        return rest_on_rounding(
+            sampling.assumptions, {**sampling.fixed, **draft.fields}, draft.rows()
+        )
 
 
 def _in_draft_names(text: str, sampling: Sampling) -> Formula:

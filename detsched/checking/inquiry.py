@@ -17,7 +17,7 @@ from detsched.checking.reading import Reading
 from detsched.checking.report import CheckResult
 from detsched.checking.simplifying import simplify
 from detsched.checking.slips import has_completion_time, one_sided_assumptions, slips
-from detsched.checking.trials import Trials
+from detsched.checking.trials import PassedOver, Trials
 from detsched.contestants import Runner
 from detsched.contestants.command import request_line
 from detsched.drawing import Draft
@@ -37,6 +37,7 @@ _SECONDS_TO_PROVE, _SHARE_TO_PROVE = 5, 0.5
 _LEAST_SECONDS_TO_PROVE = 2
 """Where the time limit allows it. The prover's process has to start first."""
 _DIGITS_OF_HINTS = (1, 2, 4, JSON_DIGITS)
+_EXACT_KEY = "A key that sorts alike without roots, exp or log is compared exactly."
 _OUR_FAULT = (
     "detsched proved this rule and then refuted it, so one of the two is a fault in detsched. The "
     "proof is withdrawn. Please check the witness, and report this."
@@ -161,6 +162,18 @@ class Inquiry:
     def _lacks_pairs(self) -> bool:
         return self._needs_pairs and self._trials.largest < 2
 
+    @property
+    def _doubt(self) -> str | None:
+        """Why the trials that passed are no evidence, if those that may fail were passed over."""
+        if self._passed_over[PassedOver.UNANSWERED]:
+            return (
+                f"On a small instance, {PassedOver.UNANSWERED}. Give a longer --time-limit, or a "
+                "shorter --call-timeout."
+            )
+        if self._passed_over[PassedOver.TIE] >= max(self._trials.decided, 1):
+            return f"On many instances, {PassedOver.TIE}. {_EXACT_KEY}"
+        return None
+
     def result(self) -> CheckResult:
         trials, claim, runner, attempt = self._trials, self._claim, self._runner, self._attempt
         description, witness = self._domain.description, trials.worst if trials.failed else None
@@ -170,12 +183,14 @@ class Inquiry:
         verdict = trials.outcome
         if attempt and attempt.proof:
             verdict = Outcome.HOLDS
-        elif verdict == Outcome.HOLDS and self._lacks_pairs:
+        elif verdict == Outcome.HOLDS and (self._lacks_pairs or self._doubt):
             verdict = Outcome.INCONCLUSIVE
         name = runner.contestant.name if runner else claim.name if claim else ""
         shown = None if verdict == Outcome.INCONCLUSIVE else trials.worst
         is_command = runner and runner.contestant.command
         not_shown = [witness.not_shown] if witness and witness.not_shown else []
+        if verdict == Outcome.HOLDS and not trials.is_proved and self._passed_over[PassedOver.TIE]:
+            not_shown.append(f"On some instances, {PassedOver.TIE}. {_EXACT_KEY}")
         return CheckResult(
             algorithm=name,
             problem=description.problem,
@@ -203,6 +218,8 @@ class Inquiry:
 
     def _why_inconclusive(self) -> str:
         domain, passed_over = self._domain, self._trials.passed_over
+        if self._doubt:
+            return self._doubt
         if self._explorer and self._explorer.contradictory:
             signs = " Every number is positive unless it is --signed." if self._statement else ""
             return (

@@ -4,6 +4,7 @@ Each function raises `OutsideProblem` if it meets a schedule that shows the inst
 None runs past a deadline of `cut_off_at` by more than `solve` may.
 """
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 
@@ -88,7 +89,7 @@ def with_validity(description: Description[Instance], run: Witness) -> Witness:
 def _try_rotations(instance: Instance) -> None:
     """Durations mostly turn negative at the earliest or the latest start, so each job gets both."""
     jobs = list(range(len(instance)))
-    for first in jobs[:: -(-len(jobs) // _MOST_ROTATIONS)]:
+    for first in range(0, len(jobs), math.ceil(len(jobs) / _MOST_ROTATIONS)):
         order = jobs[first:] + jobs[:first]
         for runs in filter(instance.allows, ([order], [order[::-1]])):
             instance.value(runs)

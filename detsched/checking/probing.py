@@ -61,10 +61,8 @@ class Probe:
                 if _differ(instance, list(self._schedules(in_formulas, instance, orders_only))):
                     return []
                 rows = in_formulas.rows(instance)
-                tried, have_equal_jobs = (
-                    tried + 1,
-                    have_equal_jobs and rows.count(rows[0]) == len(rows),
-                )
+                have_equal_jobs &= rows.count(rows[0]) == len(rows)
+                tried += 1
         if tried < _FEWEST_TO_WARN:
             return []
         why = " Their jobs were all equal." if have_equal_jobs else ""

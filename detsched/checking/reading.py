@@ -24,16 +24,25 @@ class Reading:
     duration_depends_on: tuple[str, ...]
     """Those of `t`, `k`, `waited` and the running sums and products that the duration uses."""
     objective: str
+    machines: int
+    start: str
+    release: str | None
+    setup: str | None
 
     @classmethod
     def of(cls, statement: Statement) -> Self:
-        objective, values = statement.definition.objective, statement.parameters.items()
+        definition, values = statement.definition, statement.parameters.items()
+        objective = definition.objective
         return cls(
             statement.columns,
             {name: None if value is None else input_text(value) for name, value in values},
             statement.signed,
-            place_variables(statement.definition.duration),
+            place_variables(definition.duration),
             f"{objective.combine}({objective.cost.text})",
+            definition.machines,
+            definition.start.text,
+            definition.release.text if definition.release else None,
+            definition.setup.text if definition.setup else None,
         )
 
     def lines(self) -> list[str]:
@@ -44,10 +53,14 @@ class Reading:
         ]
         causes = " and ".join(_IN_WORDS.get(name, name) for name in self.duration_depends_on)
         duration = f"depends on {causes}" if causes else "is the same wherever it runs"
+        machines = "one machine" if self.machines == 1 else f"{self.machines} identical machines"
+        releases = f"the release times {self.release}" if self.release else "no release times"
+        batches = f", in batches with the setup {self.setup}" if self.setup else ""
         return [
             f"columns, a number for each job: {', '.join(columns) or 'none'}",
             f"parameters, shared by all jobs: {', '.join(parameters) or 'none'}",
             f"a job's duration {duration}, and the objective is {self.objective}",
+            f"{machines}, free from {self.start}, with {releases}{batches}",
         ]
 
     def _with_sign(self, name: str) -> str:
@@ -60,6 +73,10 @@ class Reading:
             "signed": list(self.signed),
             "duration_depends_on": list(self.duration_depends_on),
             "objective": self.objective,
+            "machines": self.machines,
+            "start": self.start,
+            "release": self.release,
+            "setup": self.setup,
         }
 
 

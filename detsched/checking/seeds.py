@@ -8,7 +8,7 @@ from gmpy2 import mpq
 
 from detsched.drawing import Draft, Sampling
 from detsched.problems.custom.statement import Statement
-from detsched.problems.formulas import parse
+from detsched.problems.formulas import bare_name, parse
 from detsched.processes import Send, Worker, WorkerDied
 from detsched.proofs import Outcome
 from detsched.proofs.deciding import decide
@@ -52,7 +52,7 @@ def as_draft(
 
 def _about_numbers_alone(sampling: Sampling) -> Rule:
     """A claim with the sampling's signs and assumptions, about jobs that all take 1."""
-    named = {name.rpartition(".")[2] for each in sampling.assumptions for name in each.names}
+    named = {bare_name(name) for each in sampling.assumptions for name in each.names}
     numbers = [*sampling.fields, *(name for name in sampling.columns if name in named)]
     numbers += [name for name in sampling.labels if name in named]
     signed = [name for name in numbers if name not in sampling.positive]

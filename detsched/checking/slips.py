@@ -13,6 +13,8 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
+from gmpy2 import mpq
+
 from detsched.checking.reading import place_variables
 from detsched.problems.custom.repair import conjuncts
 from detsched.problems.custom.statement import Statement
@@ -21,12 +23,14 @@ from detsched.problems.errors import InputError, quoted
 from detsched.problems.formulas import (
     COMPARISONS,
     Formula,
+    Interval,
     Name,
     Node,
-    Number,
     Operation,
     Operator,
     aggregates,
+    bare_name,
+    enclose,
     substitute,
     to_text,
     variables,
@@ -49,9 +53,21 @@ _COMPLETION = _Variable("C", "completion time", ("completion", "completiontime",
 _POSITIONS_IN_POWERS = ("r", "i", "j")
 """Learning effects are written p·r^a or p·α^(r − 1). Outside a power, r is a rate or a release."""
 
+_FROM_COMPLETION = {
+    "T": "max(0, C - due), the job's tardiness",
+    "U": "(C > due), which is 1 for a tardy job",
+    "E": "max(0, due - C), the job's earliness",
+    "L": "C - due, the job's lateness",
+    "F": "C - r, the job's flow time",
+}
+"""The field's other letters for what a schedule gives a job."""
+_FLOW_TIME = re.compile(r"\bC - (r|release)(_?[ij])?\b")
+
 _JOB_INDEX = re.compile(r"(?<=.)(_?[ij]|[ᵢⱼ])$")
 _COEFFICIENT = re.compile(r"(\w|alpha|beta|gamma|delta|lambda|mu|theta)(\d|_?[ij])?_?")
 _WHOSE = re.compile(r"\b[ij][.]")
+# An enclosure is closed, so these keep clear of 0 by less than any bound that people write.
+_ABOVE_ZERO, _BELOW_ZERO = Interval(mpq(1, 10**30)), Interval(high=mpq(-1, 10**30))
 _ONE_SIDED = frozenset({Operator.LESS_EQUAL, Operator.GREATER_EQUAL})
 
 
@@ -67,6 +83,14 @@ def slips(statement: Statement) -> list[str]:
     if not has_completion_time(statement):
         found.append(
             "The objective does not use the completion time C, so every order costs the same."
+        )
+    if not definition.release and (
+        flow := _FLOW_TIME.search(to_text(definition.objective.cost.tree))
+    ):
+        release = flow[0].removeprefix("C - ")
+        found.append(
+            f"{flow[0]} looks like a flow time, but the jobs have no release times. To make "
+            f"{release} one, give --release {release}."
         )
     found += _bounds_below_zero(statement)
     return found + unused_parameter_notes(statement.parameters, used)
@@ -111,7 +135,7 @@ def _formulas(statement: Statement) -> list[Formula]:
 
 def _names(formulas: Sequence[Formula]) -> set[str]:
     """Without the `i.` and `j.` of assumptions."""
-    return {name.rpartition(".")[2] for formula in formulas for name in formula.names}
+    return {bare_name(name) for formula in formulas for name in formula.names}
 
 
 def _positive_names(statement: Statement) -> list[str]:
@@ -130,24 +154,30 @@ def _misread_columns(statement: Statement) -> Iterator[str]:
 
 
 def _meant_by(column: str, statement: Statement) -> str | None:
-    duration, cost = statement.definition.duration, statement.definition.objective.cost
-    homes = [formula for formula in _formulas(statement) if column in _names([formula])]
+    """What a column's name may have been meant as, such as `t` for `s`, or `a*b` for `ab`."""
+    definition = statement.definition
+    formulas = [*(formula for formula, _ in definition.formulas()), *statement.keys]
+    using = [formula for formula in formulas if column in formula.names]
     in_sums = (
-        name for home in homes for sums in aggregates(home.tree) for name in variables(sums.term)
+        name for each in using for sums in aggregates(each.tree) for name in variables(sums.term)
     )
-    # A name that also stands where no variable may, as in a key, is meant as a column.
-    if column not in in_sums and len(homes) == 1:
-        in_home = {duration.field: (_START, _POSITION, _WAITED), cost.field: (_COMPLETION,)}
-        for variable in in_home.get(homes[0].field, ()):
-            if _stands_for(column, variable, homes[0]):
+    # A name that also stands where no variable may, as in a key or a sum, is meant as a column.
+    if len(using) == 1 and column not in in_sums:
+        is_cost = using[0] is definition.objective.cost
+        allowed = (_START, _POSITION, _WAITED) if using[0] is definition.duration else ()
+        for variable in (_COMPLETION,) if is_cost else allowed:
+            if _stands_for(column, variable, using[0]):
                 return f"{variable.name}, the job's {variable.meaning}"
-            if product := _with_variable(column, variable, homes[0], statement.names):
+            if product := _with_variable(column, variable, using[0], statement.names):
                 return product
-    if column == "e" and any(power.operands[0] == Name("e") for power in _powers(homes[0])):
+        if is_cost and (meant := _FROM_COMPLETION.get(_JOB_INDEX.sub("", column))):
+            return meant
+    bases = (power.operands[0] for formula in using for power in _powers(formula))
+    if column == "e" and Name("e") in bases:
         return "exp(x) for e^x"
     others = set(statement.names) - {column}
-    cuts = (at for at in range(1, len(column)) if {column[:at], column[at:]} <= others)
-    return next((f"{column[:at]}*{column[at:]}" for at in cuts), None)
+    halves = ((column[:at], column[at:]) for at in range(1, len(column)))
+    return next((f"{left}*{right}" for left, right in halves if {left, right} <= others), None)
 
 
 def _stands_for(column: str, variable: _Variable, formula: Formula) -> bool:
@@ -172,6 +202,7 @@ def _with_variable(
     if before != column and (before in known or _COEFFICIENT.fullmatch(before)):
         return f"{before.removesuffix('_')}*{variable.name}"
     # Coefficients seldom come second, and `kg` or `tj` is mostly just a name.
+    # So `tb` counts only if b is a known name, or if the formula has no t.
     is_likely = len(after) == 1 and after.isalpha() and after not in "ij"
     is_likely &= variable is not _POSITION and variable.name not in formula.names
     return f"{variable.name}*{after}" if after != column and (after in known or is_likely) else None
@@ -201,17 +232,33 @@ def _are_alike(one: str, other: str) -> bool:
 
 
 def _bounds_below_zero(statement: Statement) -> Iterator[str]:
-    """`B > -1` suggests that the claim is meant to cover negative values too."""
-    nodes = (node for each in statement.assumptions for node in walk(substitute(each.tree, {})))
+    """`B > -1` and `abs(B) < 1` suggest that the claim is meant to cover negative values too."""
+    positive = _positive_names(statement)
+    fixed = {name: x for name, x in statement.parameters.items() if x is not None}
+    nodes = (node for each in statement.assumptions for node in walk(substitute(each.tree, fixed)))
     names = {
-        side.name.rpartition(".")[2]: None
+        bare_name(name): None
         for node in nodes
-        if isinstance(node, Operation) and node.operator in COMPARISONS
-        for side, bound in (node.operands, node.operands[::-1])
-        if isinstance(side, Name) and isinstance(bound, Number) and bound.value < 0
+        if isinstance(node, Operation)
+        for name in variables(node)
+        if bare_name(name) in positive and _expects_negative(node, name, positive)
     }
-    for name in filter(_positive_names(statement).__contains__, names):
+    for name in names:
         yield (
-            f"An assumption compares {name} with a negative number, but {name} is taken to be "
-            f"positive. To cover the other values, give --signed {name}."
+            f"An assumption allows for a negative {name}, but {name} is taken to be positive. To "
+            f"cover the other values, give --signed {name}."
         )
+
+
+def _expects_negative(node: Operation, name: str, positive: Sequence[str]) -> bool:
+    """Whether the node is idle while the name is positive, and not if it may be negative."""
+    if node.operator is Operator.ABS:
+        return node.operands == (Name(name),)
+    if node.operator not in COMPARISONS:
+        return False
+    box = {each: _ABOVE_ZERO for each in variables(node) if bare_name(each) in positive}
+    box["n"] = Interval(1)
+    truth = enclose(node, box)
+    # `B > 0` only repeats the sign, and `a + b > 0` is not about one name.
+    may_hold_below = enclose(node, box | {name: _BELOW_ZERO}).high > 0
+    return truth.low == truth.high and may_hold_below and len(box.keys() - {"n"}) == 1

@@ -1,5 +1,6 @@
 """What a claim is about: an algorithm, a sorting rule or a shape."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 from enum import StrEnum
@@ -12,19 +13,33 @@ from detsched.contestants import Runner
 from detsched.descriptions.in_formulas import InFormulas
 from detsched.problems import Instance, Refusal
 from detsched.problems.custom.assumptions import Rows
-from detsched.problems.custom.rule import Rank
-from detsched.problems.formulas import Formula, cut_off_at
+from detsched.problems.custom.rule import KeysInDoubt, Rank
+from detsched.problems.formulas import Formula, OutOfTime, cut_off_at
 from detsched.problems.numbers import fraction
 from detsched.witness import Reason, Witness
 
 _MOST_SHAPED_ORDERS = 3000
 """Only many ties give more. A trial that has met no optimum by then decides nothing."""
+_FAR_LONGER = 3
+"""A call that is cut off after so many times the longest other one is not merely slow."""
 _SECONDS_TO_EVALUATE, _JOBS_A_SECOND = 2, 100
 """Far more than an answer takes, unless the formulas make very long numbers."""
 
 
+class Unanswered(Exception):
+    """The time ran out on a call that may never have ended."""
+
+
+class TieInDoubt(Exception):
+    """Two keys agree in all the digits that are kept."""
+
+    def __init__(self, if_equal: Witness) -> None:
+        self.if_equal = if_equal
+        """The run, should they be equal."""
+
+
 class Subject(Protocol):
-    """Either method may raise `OutsideProblem` or `OutOfTime`."""
+    """Either method may raise `OutsideProblem` or `OutOfTime`, and `run` the two above."""
 
     def run(self, instance: Instance, deadlines: Deadlines, timeout: float | None) -> Witness:
         """Its answer, or `Reason.REFUSED` if the claim says nothing of the instance."""
@@ -36,6 +51,7 @@ class Subject(Protocol):
 class AlgorithmSubject:
     def __init__(self, runner: Runner) -> None:
         self._runner = runner
+        self._longest_call = 0.0
 
     def run(self, instance: Instance, deadlines: Deadlines, timeout: float | None) -> Witness:
         """Without a `timeout`, a call is repeated if it is killed or runs past the usual one.
@@ -45,9 +61,19 @@ class AlgorithmSubject:
         runner = self._runner
         runner.deadline = deadlines.calls
         runner.seconds_to_evaluate = _SECONDS_TO_EVALUATE + len(instance) / _JOBS_A_SECOND
-        run = runner.run(instance, timeout and min(timeout, runner.timeout))
-        must_recur = timeout is None and (run.reason == Reason.TIMEOUT or runner.was_killed)
-        return runner.run(instance) if must_recur else run
+        began = time.monotonic()
+        try:
+            run = runner.run(instance, timeout and min(timeout, runner.timeout))
+            if timeout is None and (run.reason == Reason.TIMEOUT or runner.was_killed):
+                run = runner.run(instance)
+        except OutOfTime:
+            now = time.monotonic()
+            if now >= deadlines.calls and now - began > _FAR_LONGER * self._longest_call:
+                raise Unanswered from None
+            raise
+        if run.reason != Reason.TIMEOUT:
+            self._longest_call = max(self._longest_call, runner.seconds)
+        return run
 
     def against(self, run: Witness) -> Witness:
         return run
@@ -63,13 +89,16 @@ class RuleSubject:
 
     def run(self, instance: Instance, deadlines: Deadlines, timeout: float | None) -> Witness:
         with cut_off_at(deadlines.of_a_trial()):
-            return self._worst_order(instance)
+            try:
+                ranks = self._formulas.ranks(instance, self._keys, beyond_doubt=True)
+            except KeysInDoubt as doubt:
+                raise TieInDoubt(self._worst_order(instance, doubt.if_equal)) from None
+            except Refusal as refusal:
+                return Witness(instance, Reason.REFUSED, message=str(refusal))
+            return self._worst_order(instance, ranks)
 
-    def _worst_order(self, instance: Instance) -> Witness:
-        try:
-            orders = self.orders(instance)
-        except Refusal as refusal:
-            return Witness(instance, Reason.REFUSED, message=str(refusal))
+    def _worst_order(self, instance: Instance, ranks: list[Rank]) -> Witness:
+        orders = tie_orders(ranks, self._formulas.rows(instance))
         if len(orders) > 1 and not self.takes_ties:
             return Witness(instance, Reason.REFUSED, message="keys tie")
         schedules = (self._formulas.in_order(instance, order) for order in orders)
@@ -103,12 +132,15 @@ class ShapeSubject:
 
     def run(self, instance: Instance, deadlines: Deadlines, timeout: float | None) -> Witness:
         """The orders are tried only once the optimum is known, as most can then be spared."""
+        self._rows = self._formulas.rows(instance)
         try:
             with cut_off_at(deadlines.of_a_trial()):
                 self._ranks = self._formulas.ranks(instance, self._keys, beyond_doubt=True)
+        except KeysInDoubt as doubt:
+            self._ranks = doubt.if_equal
+            raise TieInDoubt(Witness(instance, Reason.RATIO)) from None
         except Refusal as refusal:
             return Witness(instance, Reason.REFUSED, message=str(refusal))
-        self._rows = self._formulas.rows(instance)
         return Witness(instance, Reason.RATIO)
 
     def against(self, run: Witness) -> Witness:

@@ -12,7 +12,7 @@ from typing import TypeVar
 from detsched.checking import oracle
 from detsched.checking.budget import Deadlines
 from detsched.checking.domain import Domain
-from detsched.checking.subjects import Subject
+from detsched.checking.subjects import Subject, TieInDoubt, Unanswered
 from detsched.problems import Instance, OutsideProblem, Refusal
 from detsched.problems.formulas import OutOfTime, cut_off_at
 from detsched.witness import SMALL_JOBS, Outcome, Reason, Witness
@@ -31,6 +31,8 @@ class PassedOver(StrEnum):
     NO_OPTIMUM = "no method finds its optimum"
     NOT_POSITIVE = "a ratio above 1 is tested only where the optimum is positive"
     ROUNDING = "the claim fails by no more than rounding could explain"
+    TIE = "two keys agree in all the digits that are kept, and the claim fails if they are equal"
+    UNANSWERED = "the algorithm had not answered when the time ran out, and may never do so"
     OUT_OF_TIME = "the trial was cut short to keep the time limit"
 
 
@@ -105,8 +107,24 @@ class Trials:
             return self._undecided(PassedOver.OUTSIDE)
         except OutOfTime:
             return self._undecided(PassedOver.OUT_OF_TIME)
+        except Unanswered:
+            is_small = len(instance) <= SMALL_JOBS
+            return self._undecided(PassedOver.UNANSWERED if is_small else PassedOver.OUT_OF_TIME)
+        except TieInDoubt as doubt:
+            return self._undecided(
+                PassedOver.TIE if self._fails(doubt.if_equal) else PassedOver.REFUSED
+            )
         why = _NO_CLAIM.get(run.reason)
         return self._undecided(why) if why else run
+
+    def _fails(self, run: Witness) -> bool:
+        """Whether a run that is only supposed would refute the claim. It counts in no figure."""
+        if run.reason != Reason.RATIO or len(run.instance) > SMALL_JOBS:
+            return False
+        counted = self.passed_over.copy()
+        judged = self.judged(run)
+        self.passed_over &= counted
+        return judged is not None and judged.exceeds(self.ratio)
 
     def judged(self, run: Witness | None, seconds: float = oracle.SECONDS) -> Witness | None:
         """The answer beside the optimum, which may take `seconds`. None as for `answer`."""
@@ -133,6 +151,8 @@ class Trials:
             return self._undecided(PassedOver.REFUSED)
         with cut_off_at(self.deadlines.of_a_failure(oracle.SECONDS)):
             if run.is_left_open(self.ratio):
+                return self._undecided(PassedOver.ROUNDING)
+            if run.exceeds(self.ratio) and self.domain.covers_only_by_rounding(run.instance):
                 return self._undecided(PassedOver.ROUNDING)
             if description.surely_valid and run.exceeds(self.ratio):
                 run = oracle.with_validity(description, run)

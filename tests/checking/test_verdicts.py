@@ -49,6 +49,42 @@ def test_a_rounded_problem_still_refutes_a_false_rule():
     assert detsched.check(**claim, rule="exp(-a)").verdict == "refuted"
 
 
+def test_keys_that_may_tie_leave_no_false_rule_holding():
+    claim = {"duration": "p", "objective": "sum(C)", "rule": "log(p) - log(w)", "max_jobs": 4}
+    result = detsched.check(**claim, assume="w == 2*p", trials=30)
+    assert (result.verdict, "if they are equal" in result.reason) == ("inconclusive", True)
+
+
+def test_a_rule_that_fails_only_on_rare_ties_in_doubt_gets_a_warning():
+    claim = {"duration": "a + b", "objective": "sum(C)", "rule": "log(a) - log(b)"}
+    clear, tied = ({"a": [1, 4], "b": [2, last]} for last in (1, 8))
+    instances = [detsched.Custom("a + b", jobs, "sum(C)") for jobs in (clear, clear, tied)]
+    result = detsched.check(**claim, generator=instances)
+    assert (result.verdict, "if they are equal" in result.warnings[-1]) == ("holds", True)
+
+
+def test_an_assumption_that_holds_only_on_rounded_values_gives_no_witness():
+    claim = {"duration": "a", "objective": "sum(w*C)", "rule": "a"}
+    agreeable = "implies(exp(-exp(-i.a)) < exp(-exp(-j.a)), i.w >= j.w)"
+    instance = detsched.Custom("a", {"a": [149, 179], "w": [1, 2]}, "sum(w*C)")
+    assert detsched.check(**claim, assume=agreeable, generator=[instance]).verdict != "refuted"
+    assert detsched.check(**claim, assume="sqrt(i.a) < 2*sqrt(j.a)").verdict == "refuted"
+
+
+@pytest.mark.parametrize("call_timeout", [1.5, 100])
+def test_a_hang_that_outlasts_the_time_limit_does_not_hold(monkeypatch, call_timeout):
+    def hangs(instance):
+        time.sleep(1000 * (len(instance) > 2))
+        return [instance.ids]
+
+    monkeypatch.setattr("detsched.checking.budget._SECONDS_FOR_A_LAST_CALL", 0.5)
+    instances = [detsched.Custom("a", a=range(1, jobs + 1)) for jobs in (2, 3)]
+    result = detsched.check(
+        hangs, duration="a", generator=instances, time_limit=2, call_timeout=call_timeout
+    )
+    assert (result.verdict, "had not answered" in result.reason) == ("inconclusive", True)
+
+
 def misbehaves_once(mishap, marker, instance):
     if len(instance) > 2 and not marker.exists():
         marker.touch()

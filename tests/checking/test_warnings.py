@@ -59,6 +59,10 @@ def test_a_known_claim_warns_only_with_a_slip(claim):
         ({"duration": "p_j", "objective": "sum(w_j*C_j)", "rule": "-p_j"}, "costs the same"),
         ({"duration": "p", "objective": "sum(weight*C)", "rule": "p/w"}, "Did you mean 'weight'?"),
         ({"duration": "p_j + p*t", "rule": "p"}, "two different numbers"),
+        ({"duration": "p", "objective": "sum(w*C + v*T_j)", "rule": "p/w"}, "job's tardiness"),
+        ({"duration": "p", "objective": "sum(C + U)", "rule": "p"}, "(C > due)"),
+        ({"duration": "p", "objective": "sum(C-r)", "rule": "p"}, "--release r"),
+        ({"duration": "p*k + b*s", "rule": "p", "assume": "s >= 1"}, "Did you mean t,"),
         ({"duration": "a", "rule": "-a"}, "trivially true"),
         ({"duration": "b*t", "start": 1, "rule": "b"}, "trivially true"),
         ({"problem": {"duration": "a + b*t", "parameters": ["B"]}, "rule": "a/b"}, "'B'"),
@@ -66,9 +70,9 @@ def test_a_known_claim_warns_only_with_a_slip(claim):
             {"duration": "a", "objective": "sum(C)", "rule": "-a", "assume": "i.a<=j.a"},
             "makes all jobs equal in a",
         ),
-        (
-            {"duration": "a + B*t", "parameters": ["B"], "rule": "a", "assume": "B > -1"},
-            "--signed B",
+        *(
+            ({"duration": "a + B*t", "parameters": ["B"], "rule": "a", "assume": x}, "--signed B")
+            for x in ("B > -1", "B > -1/n", "B + 1 > 0", "abs(B) < 1", "-1 < B < 1")
         ),
     ],
 )
@@ -82,6 +86,8 @@ def test_a_slip_is_named(claim, words):
         {"duration": "pt", "objective": "sum(wt*C)", "rule": "pt/wt"},
         {"duration": "p_j", "objective": "sum(w_j*C)", "rule": "p_j/w_j"},
         {"duration": "time", "objective": "max(C - due)", "rule": "due"},
+        {"duration": "a + b*t", "rule": "a/b", "assume": ["a > 0", "b >= 0", "b < 1", "a + b > 0"]},
+        {"duration": "p", "objective": "sum(w*C)", "rule": "sqrt(p)/sqrt(w)"},
         {"duration": "base + r*t", "rule": "base/r"},
         {"duration": "a", "machines": 2, "rule": "-a", "ratio": "7/6"},
         {"problem": "sequencing", "objective": "makespan", "rule": "base/rate"},
@@ -100,10 +106,11 @@ def test_the_warnings_and_the_reading_stand_beside_the_verdict():
         "warning: The duration is the same wherever the job runs, since it has only columns and "
         "parameters. A job's start is t, and its position is k.",
     ]
-    assert lines[3:6] == [
+    assert lines[3:7] == [
         "columns, a number for each job: a > 0, bt > 0",
         "parameters, shared by all jobs: A = 2",
         "a job's duration is the same wherever it runs, and the objective is sum(C)",
+        "one machine, free from 0, with no release times",
     ]
 
 
@@ -115,6 +122,10 @@ def test_the_reading_is_in_the_json():
         "signed": ["B"],
         "duration_depends_on": ["t", "k"],
         "objective": "max(C)",
+        "machines": 1,
+        "start": "0",
+        "release": None,
+        "setup": None,
     }
 
 

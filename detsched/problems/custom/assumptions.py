@@ -5,22 +5,28 @@ An assumption that is undefined counts as false.
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from itertools import product
+from itertools import permutations, product
 from random import Random
 
 from gmpy2 import mpq
 
 from detsched.problems.formulas import (
+    COMPARISONS,
     Formula,
+    Operation,
     TooLarge,
     Undefined,
+    bare_name,
     compile_tree,
     is_about_pairs,
+    may_round,
     shared_values,
     substitute,
     variables,
+    walk,
 )
 from detsched.problems.formulas.deadline import check_deadline
+from detsched.problems.formulas.real_values import order_is_open, points, shared_ranges
 
 Rows = Sequence[Mapping[str, mpq]]
 _Key = tuple[mpq, ...]
@@ -35,6 +41,26 @@ def all_hold(assumptions: Sequence[Formula], parameters: Mapping[str, mpq], rows
         else not failing_rows(assumption, parameters, rows)
         for assumption in assumptions
     )
+
+
+def rest_on_rounding(
+    assumptions: Sequence[Formula], parameters: Mapping[str, mpq], rows: Rows
+) -> bool:
+    """Whether some comparison in them might come out otherwise on the real values."""
+    for assumption in (each for each in assumptions if may_round(each.tree)):
+        shared = shared_ranges([assumption.tree], parameters, rows)
+        nodes = (node for node in walk(assumption.tree) if isinstance(node, Operation))
+        compared = [node.operands for node in nodes if node.operator in COMPARISONS]
+        for numbers in map(_as_pair, permutations(rows, 2)) if is_about_pairs(assumption) else rows:
+            check_deadline()
+            names = {**shared, **points(numbers)}
+            if any(order_is_open(left, names, right, names) for left, right in compared):
+                return True
+    return False
+
+
+def _as_pair(jobs: Rows) -> Mapping[str, mpq]:
+    return {f"{side}.{name}": x for side, row in zip("ij", jobs) for name, x in row.items()}
 
 
 def failing_rows(assumption: Formula, parameters: Mapping[str, mpq], rows: Rows) -> list[int]:
@@ -62,7 +88,7 @@ def _test(
         tree = substitute(assumption.tree, shared_values(assumption.tree, parameters, rows))
     except TooLarge:
         return lambda key: False, [()] * len(rows)
-    columns = list(dict.fromkeys(name.rpartition(".")[2] for name in variables(tree)))
+    columns = list(dict.fromkeys(bare_name(name) for name in variables(tree)))
     paired = [f"{side}.{name}" for side in "ij" for name in columns]
     value = compile_tree(tree, paired if is_about_pairs(assumption) else columns)
 

@@ -24,6 +24,7 @@ from detsched.problems.formulas import (
     TooLarge,
     Undefined,
     aggregates,
+    bare_name,
     value,
     variables,
 )
@@ -223,7 +224,7 @@ class _Work:
 def _bears_on(move: _Move, demand: _Demand) -> bool:
     if move.name in (demand.clause.summed or ()):
         return True
-    named = any(name.rpartition(".")[2] == move.name for name in demand.clause.names)
+    named = any(bare_name(name) == move.name for name in demand.clause.names)
     return named and (move.job is None or move.job in demand.jobs)
 
 

@@ -11,18 +11,11 @@ from gmpy2 import mpq
 from detsched.problems.custom.assumptions import Rows
 from detsched.problems.custom.definition import Definition
 from detsched.problems.custom.rounding import LAST_DIGIT, Rounding
-from detsched.problems.formulas import Combine, Gather, Node, Operator, aggregates, empty_value
+from detsched.problems.formulas import Combine, Gather, Operator, aggregates, empty_value
 from detsched.problems.formulas.enclosing import operate
 from detsched.problems.formulas.ranges import NOUGHT, Range
-from detsched.problems.formulas.real_values import Names, point, points, real_range, real_sum
+from detsched.problems.formulas.real_values import point, points, real_range, shared_ranges
 from detsched.problems.layout import Layout, Runs
-
-
-def shared_ranges(trees: list[Node], parameters: Mapping[str, mpq], rows: Rows) -> Names:
-    """The parameters, `n`, and each `sum_all` of the trees."""
-    shared, jobs = points({**parameters, "n": mpq(len(rows))}), list(map(points, rows))
-    totals = (node for tree in trees for node in aggregates(tree) if node.gather is Gather.SUM_ALL)
-    return shared | {total.name: real_sum(total, shared, jobs) for total in totals}
 
 
 def real_objective(

@@ -1,13 +1,12 @@
 """Sorting keys: formulas in a job's columns and the parameters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
 import gmpy2
 from gmpy2 import mpq
 
 from detsched.problems.custom.assumptions import Rows
-from detsched.problems.custom.rounding_error import shared_ranges
 from detsched.problems.errors import Refusal, quoted
 from detsched.problems.formulas import (
     Formula,
@@ -20,7 +19,7 @@ from detsched.problems.formulas import (
     substitute,
     value,
 )
-from detsched.problems.formulas.real_values import points, real_range, unrounded_form
+from detsched.problems.formulas.real_values import order_is_open, points, shared_ranges
 
 RULE_PREFIX = "rule:"
 """Before its keys, this names a rule as a method."""
@@ -32,6 +31,15 @@ Rank = tuple[mpq, ...]
 _BITS_COMPARED = 166
 
 
+class KeysInDoubt(Refusal):
+    """Rounding leaves it open which of two keys is the lesser, or whether they are equal."""
+
+    def __init__(self, if_equal: list[Rank]) -> None:
+        super().__init__("rounding leaves the order of two keys open")
+        self.if_equal = if_equal
+        """The ranks, should all such keys be equal."""
+
+
 def ranks(
     keys: Sequence[Formula],
     parameters: Mapping[str, mpq],
@@ -41,36 +49,38 @@ def ranks(
 ) -> list[Rank]:
     """Each job's rank. Raises `Refusal` if a key has no value for some job.
 
-    With `beyond_doubt` it also does if rounding leaves it open which of two keys is the
-    lesser, or whether they are equal.
+    With `beyond_doubt` it may also raise `KeysInDoubt`.
     """
     columns: list[list[mpq]] = []
+    is_in_doubt = False
     for key in keys:
         values, is_rounded = _values(key, parameters, ids, rows)
         if is_rounded and beyond_doubt:
-            _refuse_doubt(key, parameters, rows, list(zip(*columns, values)))
+            for one, other, is_open in _possible_ties(key, parameters, rows, [*columns, values]):
+                values[other], is_in_doubt = values[one], is_in_doubt or is_open
         # The last key breaks no further ties, so it can keep all its digits.
         elif is_rounded and key is not keys[-1]:
             values = [mpq(gmpy2.mpfr(number, _BITS_COMPARED)) for number in values]
         columns.append(values)
+    if is_in_doubt:
+        raise KeysInDoubt(list(zip(*columns)))
     return list(zip(*columns))
 
 
-def _refuse_doubt(
-    key: Formula, parameters: Mapping[str, mpq], rows: Rows, ranks: Sequence[Rank]
-) -> None:
-    """Refuse unless the key's real values are in the order of its rounded ones, ties included.
+def _possible_ties(
+    key: Formula, parameters: Mapping[str, mpq], rows: Rows, columns: list[list[mpq]]
+) -> Iterator[tuple[int, int, bool]]:
+    """Successive jobs that may tie on the key, and whether that is in doubt.
 
-    The `ranks` end with this key. Jobs that an earlier key tells apart need not be compared.
+    The `columns` end with this key's. Jobs that an earlier key tells apart need not be compared.
     """
-    shared = shared_ranges([key.tree], parameters, rows)
+    ranks, shared = list(zip(*columns)), shared_ranges([key.tree], parameters, rows)
     names = [{**shared, **points(row)} for row in rows]
-    real = [real_range(key.tree, each) for each in names]
     for one, other in pairwise(sorted(range(len(rows)), key=ranks.__getitem__)):
-        if ranks[one][:-1] != ranks[other][:-1] or real[one].high < real[other].low:
-            continue
-        if unrounded_form(key.tree, names[one]) != unrounded_form(key.tree, names[other]):
-            raise Refusal("rounding leaves the order of two keys open")
+        if ranks[one][:-1] == ranks[other][:-1]:
+            is_open = order_is_open(key.tree, names[one], key.tree, names[other])
+            if is_open or ranks[one] == ranks[other]:
+                yield one, other, is_open
 
 
 def _values(

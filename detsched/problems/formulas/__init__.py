@@ -61,7 +61,13 @@ from detsched.problems.formulas.parsing import (
 )
 from detsched.problems.formulas.piecewise import Line, Piece, greatest, least, pieces_never_fall
 from detsched.problems.formulas.printing import to_text
-from detsched.problems.formulas.scope import RESERVED_NAMES, Scope, check_scope, is_about_pairs
+from detsched.problems.formulas.scope import (
+    RESERVED_NAMES,
+    Scope,
+    bare_name,
+    check_scope,
+    is_about_pairs,
+)
 from detsched.problems.formulas.splitting import NotPiecewiseLinear, linear_pieces
 from detsched.problems.formulas.substituting import substitute
 from detsched.problems.formulas.tokens import is_name
@@ -111,6 +117,7 @@ __all__ = [
     "Undefined",
     "aggregates",
     "array_value",
+    "bare_name",
     "check_scope",
     "compile_floats",
     "compile_tree",

@@ -14,7 +14,15 @@ from detsched.problems.formulas.enclosing import Encloser, operate
 from detsched.problems.formulas.intervals import finite
 from detsched.problems.formulas.powers import HALF, is_rational_power
 from detsched.problems.formulas.ranges import ANYTHING, NEARLY_ONE, NOUGHT, UNIT, Range
-from detsched.problems.formulas.tree import Aggregate, Name, Node, Number, Operator
+from detsched.problems.formulas.tree import (
+    Aggregate,
+    Gather,
+    Name,
+    Node,
+    Number,
+    Operator,
+    aggregates,
+)
 
 Names = Mapping[str, Range]
 
@@ -38,11 +46,28 @@ def real_range(tree: Node, names: Names) -> Range:
     return _RealEncloser(names).values(tree)
 
 
-def real_sum(total: Aggregate, shared: Names, rows: Sequence[Names]) -> Range:
+def shared_ranges(
+    trees: list[Node], parameters: Mapping[str, mpq], rows: Sequence[Mapping[str, mpq]]
+) -> Names:
+    """The parameters, `n`, and each `sum_all` of the trees."""
+    shared, jobs = points({**parameters, "n": mpq(len(rows))}), list(map(points, rows))
+    totals = (node for tree in trees for node in aggregates(tree) if node.gather is Gather.SUM_ALL)
+    return shared | {total.name: _real_sum(total, shared, jobs) for total in totals}
+
+
+def _real_sum(total: Aggregate, shared: Names, rows: Sequence[Names]) -> Range:
     return reduce(add, (real_range(total.term, {**shared, **row}) for row in rows))
 
 
-def unrounded_form(tree: Node, names: Names) -> Hashable:
+def order_is_open(one: Node, its_names: Names, other: Node, others_names: Names) -> bool:
+    """Whether rounding leaves it open which real value is the lesser, or whether they are equal."""
+    first, second = real_range(one, its_names), real_range(other, others_names)
+    if first.high < second.low or second.high < first.low:
+        return False
+    return _unrounded_form(one, its_names) != _unrounded_form(other, others_names)
+
+
+def _unrounded_form(tree: Node, names: Names) -> Hashable:
     """The tree with its exact terms worked out. Equal forms have equal real values.
 
     So `sqrt(a*b)` is known to be the same for a, b = 1, 2 as for 2, 1.

@@ -57,6 +57,11 @@ def check_scope(
     return tuple(dict.fromkeys(column for column in used if column is not None))
 
 
+def bare_name(name: str) -> str:
+    """Without the `i.` or `j.` of an assumption on pairs."""
+    return name.rpartition(".")[2]
+
+
 def is_about_pairs(formula: Formula) -> bool:
     """Whether an assumption speaks of two jobs, `i` and `j`."""
     return any("." in name for name in formula.names)

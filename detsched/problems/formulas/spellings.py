@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 CHOICE_HINT = "write x if condition else y"
 
+_MEANS = ("average", "mean", "avg")
 _FUNCTION_HINTS = {
     "ln": "write log, which is the natural logarithm",
     "log": "write log(x) for the natural logarithm, or log(x)/log(10) for a spreadsheet's LOG",
@@ -21,12 +22,20 @@ _FUNCTION_HINTS = {
     "sum": "sum(f) can only be a whole objective; use sum_all(x) or sum_before(x)",
     "product": "write x*y, or prod_before(x) for a product over the earlier jobs",
     "sumproduct": "write sum(w*C) as an objective, and sum_all(w*a) inside a formula",
-    **dict.fromkeys(("average", "mean", "avg"), "write sum_all(x)/n"),
+    **dict.fromkeys(_MEANS, "write sum_all(x)/n"),
     **dict.fromkeys(("pow", "power"), "write x^y"),
     **dict.fromkeys(("int", "rounddown"), "write floor(x)"),
     **dict.fromkeys(("ceiling", "roundup"), "write ceil(x)"),
     **dict.fromkeys(("if", "ifs", "iif", "ifelse"), CHOICE_HINT),
 }
+
+# A spreadsheet's second value is a number of decimals for the first three, and a step for the rest.
+_TO_DECIMALS = {
+    "round": "floor(x*10^d + 1/2)",
+    "roundup": "ceil(x*10^d)",
+    "rounddown": "floor(x*10^d)",
+}
+_TO_A_STEP = {"ceiling": "ceil", "floor": "floor"}
 
 # The third field of the three-field notation, as `_letters` leaves it.
 _OBJECTIVES = {
@@ -34,7 +43,7 @@ _OBJECTIVES = {
     "lmax": "max-lateness, which is max(C - due)",
     "tmax": "max(max(0, C - due))",
     "emax": "max(max(0, due - C))",
-    "fmax": "max(C - r) for the flow time, where r is the release",
+    "fmax": "max(f) for the largest cost f, or max(C - r) for the flow time after a release r",
     "sumc": "total-completion, which is sum(C)",
     "sumwc": "weighted-completion, which is sum(weight*C)",
     "sumf": "sum(C - r) for the flow time, where r is the release",
@@ -61,6 +70,14 @@ def function_hint(name: str, arguments: Sequence[str], functions: Sequence[str])
         return f"write ({chosen} if {condition} else {other})"
     if small == "sum" and len(arguments) > 1:
         return f"write ({' + '.join(arguments)})"
+    if small in _MEANS and len(arguments) > 1:
+        return f"write ({' + '.join(arguments)})/{len(arguments)}"
+    if small in _TO_DECIMALS and len(arguments) == 2:
+        return f"for d decimals write {_TO_DECIMALS[small]}/10^d"
+    if small in _TO_A_STEP and len(arguments) == 2:
+        return f"for a multiple of y write y*{_TO_A_STEP[small]}(x/y)"
+    if small in ("min", "max") and len(arguments) == 1:
+        return f"write {small}(x, y), in small letters; max(f) can only be a whole objective"
     if small in _FUNCTION_HINTS:
         return _FUNCTION_HINTS[small]
     return in_small_letters(name, arguments) if small in functions else None

@@ -107,6 +107,8 @@ def _token_at(text: str, start: int, field: str) -> Token:
     if sign in _SIGNS:
         return Token(_SIGNS[sign], start, start + len(sign))
     hint = f"; {_HINTS[sign]}" if sign in _HINTS else ""
+    if sign == "=" and not text[:start].strip():
+        hint = "; leave out the = with which a spreadsheet's formula begins"
     cause = f"{quoted(sign)} is not part of a formula{hint}"
     raise marked(field, text, start, start + len(sign), cause)
 
