@@ -37,7 +37,8 @@ _SECONDS_TO_PROVE, _SHARE_TO_PROVE = 5, 0.5
 _LEAST_SECONDS_TO_PROVE = 2
 """Where the time limit allows it. The prover's process has to start first."""
 _DIGITS_OF_HINTS = (1, 2, 4, JSON_DIGITS)
-_EXACT_KEY = "A key that sorts alike without roots, exp or log is compared exactly."
+_MAY_HIDE_A_FAILURE = (PassedOver.TIE, PassedOver.ASSUMPTION)
+_EXACT_FORMULA = "If it can be written without roots, exp and log, the comparison is exact."
 _OUR_FAULT = (
     "detsched proved this rule and then refuted it, so one of the two is a fault in detsched. The "
     "proof is withdrawn. Please check the witness, and report this."
@@ -170,8 +171,9 @@ class Inquiry:
                 f"On a small instance, {PassedOver.UNANSWERED}. Give a longer --time-limit, or a "
                 "shorter --call-timeout."
             )
-        if self._passed_over[PassedOver.TIE] >= max(self._trials.decided, 1):
-            return f"On many instances, {PassedOver.TIE}. {_EXACT_KEY}"
+        for cause in _MAY_HIDE_A_FAILURE:
+            if self._passed_over[cause] >= max(self._trials.decided, 1):
+                return f"On many instances, {cause}. {_EXACT_FORMULA}"
         return None
 
     def result(self) -> CheckResult:
@@ -189,8 +191,9 @@ class Inquiry:
         shown = None if verdict == Outcome.INCONCLUSIVE else trials.worst
         is_command = runner and runner.contestant.command
         not_shown = [witness.not_shown] if witness and witness.not_shown else []
-        if verdict == Outcome.HOLDS and not trials.is_proved and self._passed_over[PassedOver.TIE]:
-            not_shown.append(f"On some instances, {PassedOver.TIE}. {_EXACT_KEY}")
+        if verdict == Outcome.HOLDS and not trials.is_proved:
+            causes = (cause for cause in _MAY_HIDE_A_FAILURE if self._passed_over[cause])
+            not_shown += (f"On some instances, {cause}. {_EXACT_FORMULA}" for cause in causes)
         return CheckResult(
             algorithm=name,
             problem=description.problem,

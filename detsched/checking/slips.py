@@ -61,7 +61,7 @@ _FROM_COMPLETION = {
     "F": "C - r, the job's flow time",
 }
 """The field's other letters for what a schedule gives a job."""
-_FLOW_TIME = re.compile(r"\bC - (r|release)(_?[ij])?\b")
+_RELEASES = ("r", "release")
 
 _JOB_INDEX = re.compile(r"(?<=.)(_?[ij]|[ᵢⱼ])$")
 _COEFFICIENT = re.compile(r"(\w|alpha|beta|gamma|delta|lambda|mu|theta)(\d|_?[ij])?_?")
@@ -84,14 +84,7 @@ def slips(statement: Statement) -> list[str]:
         found.append(
             "The objective does not use the completion time C, so every order costs the same."
         )
-    if not definition.release and (
-        flow := _FLOW_TIME.search(to_text(definition.objective.cost.tree))
-    ):
-        release = flow[0].removeprefix("C - ")
-        found.append(
-            f"{flow[0]} looks like a flow time, but the jobs have no release times. To make "
-            f"{release} one, give --release {release}."
-        )
+    found += _flow_times_without_release(statement)
     found += _bounds_below_zero(statement)
     return found + unused_parameter_notes(statement.parameters, used)
 
@@ -213,6 +206,23 @@ def _powers(formula: Formula) -> list[Operation]:
     return [node for node in operations if node.operator is Operator.POWER]
 
 
+def _flow_times_without_release(statement: Statement) -> Iterator[str]:
+    if statement.definition.release:
+        return
+    cost = statement.definition.objective.cost.tree
+    sums = [
+        x.operands for x in walk(cost) if isinstance(x, Operation) and x.operator is Operator.ADD
+    ]
+    for column in statement.columns:
+        if _JOB_INDEX.sub("", column) in _RELEASES and column not in statement.ranges:
+            flow_time = {Name("C"), Operation(Operator.NEGATE, (Name(column),))}
+            if any(flow_time.issubset(terms) for terms in sums):
+                yield (
+                    f"C - {column} looks like a flow time, but the jobs have no release times. To "
+                    f"make {column} one, give --release {column}."
+                )
+
+
 def _unrelated_columns(statement: Statement) -> Iterator[str]:
     """Those that only a key or an assumption has, as `w` beside the objective's `weight`."""
     defining = [name for name in statement.names if name in statement.definition.names]
@@ -251,10 +261,10 @@ def _bounds_below_zero(statement: Statement) -> Iterator[str]:
 
 
 def _expects_negative(node: Operation, name: str, positive: Sequence[str]) -> bool:
-    """Whether the node is idle while the name is positive, and not if it may be negative."""
+    """Whether the node matters only for a negative value, as `abs(B)` and `B + 1 > 0` do."""
     if node.operator is Operator.ABS:
         return node.operands == (Name(name),)
-    if node.operator not in COMPARISONS:
+    if node.operator not in COMPARISONS - {Operator.NOT_EQUAL}:
         return False
     box = {each: _ABOVE_ZERO for each in variables(node) if bare_name(each) in positive}
     box["n"] = Interval(1)

@@ -32,6 +32,7 @@ class PassedOver(StrEnum):
     NOT_POSITIVE = "a ratio above 1 is tested only where the optimum is positive"
     ROUNDING = "the claim fails by no more than rounding could explain"
     TIE = "two keys agree in all the digits that are kept, and the claim fails if they are equal"
+    ASSUMPTION = "the claim fails, but rounding leaves it open whether the assumptions hold"
     UNANSWERED = "the algorithm had not answered when the time ran out, and may never do so"
     OUT_OF_TIME = "the trial was cut short to keep the time limit"
 
@@ -123,6 +124,7 @@ class Trials:
             return False
         counted = self.passed_over.copy()
         judged = self.judged(run)
+        # Take back whatever judging it has counted.
         self.passed_over &= counted
         return judged is not None and judged.exceeds(self.ratio)
 
@@ -153,7 +155,7 @@ class Trials:
             if run.is_left_open(self.ratio):
                 return self._undecided(PassedOver.ROUNDING)
             if run.exceeds(self.ratio) and self.domain.covers_only_by_rounding(run.instance):
-                return self._undecided(PassedOver.ROUNDING)
+                return self._undecided(PassedOver.ASSUMPTION)
             if description.surely_valid and run.exceeds(self.ratio):
                 run = oracle.with_validity(description, run)
         if run.not_shown and self.is_proved:

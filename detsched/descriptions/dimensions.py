@@ -11,7 +11,7 @@ from itertools import count
 from gmpy2 import mpq
 
 from detsched.descriptions.scales import factors, written_scales
-from detsched.descriptions.table import Dimension
+from detsched.descriptions.table import Dimension, Scales
 from detsched.problems.custom.statement import Statement
 from detsched.problems.formulas import (
     COMPARISONS,
@@ -51,7 +51,7 @@ def column_dimensions(statement: Statement) -> dict[str, Dimension]:
             sure[name],
             equations.power(name),
             name in analysis.in_times,
-            scales.get(name, frozenset()),
+            scales.get(name, Scales()),
         )
         for name in statement.columns
     }

@@ -28,6 +28,19 @@ class Holds(Enum):
 
 
 @dataclass(frozen=True)
+class Scales:
+    """The numbers by which the formulas scale a column. One may be a conversion made by hand."""
+
+    plain: frozenset[mpq] = frozenset()
+    """Those that are written beside it, such as 1/100 in `b/100`."""
+    with_clock: frozenset[mpq] = frozenset()
+    """Also parameters, and those on a clock that it multiplies, as in `b*floor(t/60)`."""
+
+    def convert_time_by(self, factor: mpq) -> bool:
+        return any(abs(scale / factor - 1) < _ROUNDED_BY_HAND for scale in self.with_clock)
+
+
+@dataclass(frozen=True)
 class Dimension:
     """A column's power of time: 1 for a time, 0 for a pure number, -1 for "so much an hour"."""
 
@@ -37,11 +50,7 @@ class Dimension:
     """The same, if numbers and parameters are taken to have no unit wherever they can."""
     affects_times: bool = False
     """Whether the jobs' times depend on the column, as they do not on a weight."""
-    scales: frozenset[mpq] = frozenset()
-    """The numbers that scale every use of the column, such as 1/60: perhaps a conversion."""
-
-    def is_scaled_by(self, factor: mpq) -> bool:
-        return any(abs(scale / factor - 1) < _ROUNDED_BY_HAND for scale in self.scales)
+    scales: Scales = Scales()
 
     @property
     def is_rate(self) -> bool:

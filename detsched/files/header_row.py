@@ -185,17 +185,20 @@ def _titled(wanted: str, titles: dict[int, str]) -> list[int]:
 
 def _stacked(upper: Row, lower: Row) -> Row:
     """Two rows as one."""
-    return [_one_title(top, bottom) for top, bottom in zip_longest(upper, lower, fillvalue="")]
+    pairs = list(zip_longest(upper, lower, fillvalue=""))
+    # A cell with a gap to its right may be merged over several columns, and not be about this one.
+    is_merged = [top == "" and bottom != "" for top, bottom in pairs[1:]] + [False]
+    return [_one_title(top, bottom, merged) for (top, bottom), merged in zip(pairs, is_merged)]
 
 
-def _one_title(top: Cell, bottom: Cell) -> Cell:
+def _one_title(top: Cell, bottom: Cell, is_merged: bool) -> Cell:
     if not _is_word(top):
         return bottom
     below = str(bottom).strip()
     # The title stands in the upper row if it is merged downwards, or above its unit.
     if not below or below.startswith(("(", "[")):
         return f"{top} {below}".strip()
-    if stated_measure(below) or split_title(below)[1]:
+    if is_merged or stated_measure(below) or split_title(below)[1]:
         return bottom
     return f"{below} {stated_measure(str(top))}".strip()
 

@@ -95,7 +95,7 @@ def _leave_other_quantities(grid: Grid, stated: dict[str, Places], source: Sourc
 
 def _note_scaled_twice(column: Column, factors: dict[Unit, mpq], source: Source) -> None:
     for unit, factor in factors.items():
-        if factor != 1 and column.dimension.is_scaled_by(factor):
+        if factor != 1 and column.dimension.scales.convert_time_by(factor):
             source.notice(
                 f"--unit converts '{column.field}' from {unit}, and the formulas multiply it by "
                 f"{factor} as well. If that was to convert it, take it out of them"

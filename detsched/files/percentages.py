@@ -30,7 +30,7 @@ def apply_percentages(
 ) -> None:
     """Divide each such number once. `by_row` has the parts in a whole, from a column of units."""
     title, formats = grid.title(grid.columns[name]), grid.formats(grid.columns[name])
-    by_header, scales = parts_by_header(title, name), grid.layout[name].dimension.scales
+    by_header, scales = parts_by_header(title, name), grid.layout[name].dimension.scales.plain
     by_format = {code: parts_in_whole(format_text(code)) for code in set(formats.values())}
     if by_header == 1 and not (by_row or scales) and set(by_format.values()) <= {1}:
         return

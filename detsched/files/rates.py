@@ -31,7 +31,7 @@ def rate_factor(unit: Unit, place: str, column: Column, times: Places, source: S
     factor, dimension = _factor(unit, clock), column.dimension
     if not clash or (factor == 1 and _fits(unit, column)):
         return mpq(1)
-    if factor and dimension.is_scaled_by(factor):
+    if factor and dimension.scales.convert_time_by(factor):
         source.notice(
             f"{place} gives a rate in {unit}. It was read as it stands, since the formulas "
             f"scale '{column.field}' themselves"
@@ -45,9 +45,10 @@ def rate_factor(unit: Unit, place: str, column: Column, times: Places, source: S
         advice = f"Give --unit, such as --unit {clock}, to convert it"
     else:
         return factor
-    if dimension.power is not None:
+    # A weight's unit only scales the cost, and `b*t/730` may convert months, which we cannot.
+    may_be_meant = not dimension.affects_times or (factor is None and dimension.scales.with_clock)
+    if dimension.power is not None or not may_be_meant:
         raise InputError(f"{clash}. {advice}")
-    # The formulas leave its unit open, as they do a weight's, so they may be meant for this one.
     note_unconverted(clash, column, source)
     return mpq(1)
 
@@ -84,16 +85,13 @@ def _fits(unit: Unit, column: Column) -> bool:
 
     The b of `a + b*t` is a time per time. If it is "per hour", that does not say of what.
     """
-    if not unit.per:
-        return False
-    if unit.counts_time:
-        # It takes a sign from the formulas, since "m/s" is more often a speed than minutes.
-        return column.dimension.likely_power == unit.power
-    return column.dimension.likely_power in (None, unit.power)
+    dimension = column.dimension
+    power = dimension.power if unit.counts_time else dimension.likely_power
+    return bool(unit.per) and power in (None, unit.power)
 
 
 def _misfit_advice(column: Column, per: str, clock: str) -> str:
-    name, power = column.field, column.dimension.power
+    name, power = column.field, column.dimension.likely_power
     if power == 0:
         return (
             "It does not say what grows. Use one unit, or head the rate as in "

@@ -4,8 +4,6 @@ It is the first of these: the one typed in its cell, its format's, its row's in 
 its header's. The header may have a row of units under it.
 """
 
-import re
-
 from gmpy2 import mpq
 
 from detsched.descriptions.table import Holds
@@ -14,7 +12,13 @@ from detsched.files.grid import Grid, unit_column_subject
 from detsched.files.number_formats import format_unit
 from detsched.files.percentages import apply_percentages
 from detsched.files.source import Source
-from detsched.files.units import Unit, may_be_unit, parse_unit, parts_in_whole, split_title
+from detsched.files.units import (
+    Unit,
+    is_measure,
+    parse_unit,
+    parts_in_whole,
+    split_title,
+)
 from detsched.problems import InputError
 from detsched.problems.errors import quoted
 
@@ -40,20 +44,12 @@ def take_row_of_units(grid: Grid, fields: list[str]) -> None:
     measured = [name for name in fields if grid.layout[name].holds is not Holds.COUNT]
     texts = {grid.columns[name]: str(grid.cells[name][0]).strip(" ()[]-") for name in measured}
     units = {at: text for at, text in texts.items() if text}
-    if units and all(map(_is_unit, units.values())):
+    if units and all(map(is_measure, units.values())):
         grid.header.titles = [
             f"{title} ({units[at]})" if at in units else title
             for at, title in enumerate(grid.header.titles)
         ]
         grid.drop([0])
-
-
-def _is_unit(text: str) -> bool:
-    return bool(parse_unit(text)) or _is_percent(text)
-
-
-def _is_percent(text: str) -> bool:
-    return parts_in_whole(text) > 1 and not (may_be_unit(text) or re.search("[0-9]", text))
 
 
 def attach_units(grid: Grid, numbers: dict[str, Numbers], source: Source) -> None:
@@ -83,7 +79,7 @@ def _read_unit_column(
     texts = {cell: text for cell in set(cells) if (text := str(cell).strip())}
     units = {cell: unit for cell, text in texts.items() if (unit := parse_unit(text))}
     parts = {cell: count for cell, text in texts.items() if (count := parts_in_whole(text)) > 1}
-    parts = {cell: count for cell, count in parts.items() if _is_unit(texts[cell])}
+    parts = {cell: count for cell, count in parts.items() if is_measure(texts[cell])}
     strays = texts.keys() - units.keys() - parts.keys()
     # A works has units too, and they may be called A, B, C and D.
     spelt_out = any(len(texts[cell]) > 1 for cell in units)

@@ -129,6 +129,9 @@ def parse_unit(text: str) -> Unit | None:
     """
     above, *below = map(str.strip, _PER.split(_words(text), maxsplit=1))
     amount, (per, squared) = _name(above), _per("".join(below))
+    if (above, per) == ("m", "s"):
+        # These are metres. Nobody counts minutes per second.
+        return Unit("", per, squared)
     if amount or (per and above in ("", "1")):
         return Unit(amount, per, squared)
     return None
@@ -175,13 +178,19 @@ def _qualified_unit(text: str) -> Unit | None:
 
 
 def stated_measure(title: str) -> str:
-    """What a header has in brackets, if it names a unit or a percentage there.
+    """What a header has in brackets, if that is just a unit or a percent sign.
 
-    >>> stated_measure("Rate (min/h)"), stated_measure("Rate [%]"), stated_measure("Rate (new)")
+    >>> stated_measure("Rate (min/h)"), stated_measure("Rate [%]"), stated_measure("Line (OEE 85%)")
     ('(min/h)', '[%]', '')
     """
-    brackets = " ".join(match[0] for match in _BRACKETS.finditer(_normal(title)))
-    return brackets if split_title(brackets)[1] or parts_in_whole(brackets) > 1 else ""
+    brackets = _BRACKETS.finditer(_normal(title))
+    return next((match[0] for match in brackets if is_measure(match[1])), "")
+
+
+def is_measure(text: str) -> bool:
+    """Whether the text is a unit, or a percent sign or word with no number."""
+    is_percent = parts_in_whole(text) > 1 and not (may_be_unit(text) or re.search("[0-9]", text))
+    return is_percent or bool(parse_unit(text))
 
 
 def unknown_unit(title: str) -> str | None:

@@ -14,6 +14,7 @@ from detsched.files.units import (
     parts_in_whole,
     plain_name,
     split_title,
+    stated_measure,
     unknown_unit,
 )
 from detsched.problems.errors import quoted
@@ -23,7 +24,12 @@ def note_unread_units(grid: Grid, fields: list[str], source: Source) -> None:
     """Note whatever may be a column's unit of time, and was not read as one."""
     for name in fields:
         column, at = grid.layout[name], grid.columns[name]
-        if column.holds is Holds.COUNT or header_unit(grid, name):
+        stated, unit = split_title(grid.title(at))[1], header_unit(grid, name)
+        if unit and unit != stated:
+            source.notice(
+                f"{quoted(grid.title(at))} is used as a time, so it was read as in {unit}"
+            )
+        if column.holds is Holds.COUNT or unit:
             continue
         title, dimension = grid.title(at), column.dimension
         if parts_by_header(title, name) > 1 and not mentions_time(title):
@@ -41,7 +47,7 @@ def note_unread_units(grid: Grid, fields: list[str], source: Source) -> None:
 
 
 def _note_units_above(grid: Grid, fields: list[str], source: Source) -> None:
-    """A cell above the header may speak of the column under it, and of those to its right."""
+    """A cell above the header may speak of all the columns up to the next such cell."""
     bare = {
         grid.columns[name]: grid.layout[name].dimension
         for name in fields
@@ -52,11 +58,12 @@ def _note_units_above(grid: Grid, fields: list[str], source: Source) -> None:
     for at, cell in enumerate(grid.header.above):
         is_explicit = not is_title or re.search(r"[(\[]|\bin\b", str(cell))
         unit = split_title(str(cell))[1] if is_explicit else None
+        under = [x for x in bare if x >= at and not any(grid.header.above[at + 1 : x + 1])]
         if unit and unit.is_time:
-            matters = any(bare[column].likely_power for column in bare if column >= at)
+            matters = any(bare[column].likely_power for column in under)
         else:
-            is_rate = (unit and unit.per) or (is_explicit and parts_in_whole(str(cell)) > 1)
-            matters = bool(is_rate) and any(column >= at for column in bare)
+            is_rate = (unit and unit.per) or stated_measure(str(cell))
+            matters = bool(is_rate and under)
         if matters:
             source.notice(
                 f"the unit in {quoted(cell)}, above the header, was not read. If the columns "

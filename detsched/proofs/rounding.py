@@ -9,6 +9,7 @@ then does without the monotony of powers.
 from collections.abc import Collection
 
 from detsched.problems.formulas import (
+    TIME_VARIABLES,
     Node,
     aggregates,
     may_round,
@@ -18,8 +19,6 @@ from detsched.problems.formulas import (
 )
 from detsched.proofs.rule import Rule
 
-_TIMES = frozenset({"t", "waited", "C"})
-
 
 def jumps_on_rounded_value(rule: Rule) -> bool:
     definition = rule.statement.definition
@@ -28,7 +27,7 @@ def jumps_on_rounded_value(rule: Rule) -> bool:
     trees = [formula.tree for formula in rule.formulas] + [node.term for node in rule.aggregates]
     read = [node for tree in trees for node in read_by_jumps(tree)]
     read += [formula.tree for formula in (*rule.keys, *rule.statement.assumptions)]
-    return any(_is_rounded(rule, node, _TIMES if rounded_clock else ()) for node in read)
+    return any(_is_rounded(rule, node, TIME_VARIABLES if rounded_clock else ()) for node in read)
 
 
 def _is_rounded(rule: Rule, tree: Node, rounded_names: Collection[str]) -> bool:

@@ -67,8 +67,10 @@ def test_an_assumption_that_holds_only_on_rounded_values_gives_no_witness():
     claim = {"duration": "a", "objective": "sum(w*C)", "rule": "a"}
     agreeable = "implies(exp(-exp(-i.a)) < exp(-exp(-j.a)), i.w >= j.w)"
     instance = detsched.Custom("a", {"a": [149, 179], "w": [1, 2]}, "sum(w*C)")
-    assert detsched.check(**claim, assume=agreeable, generator=[instance]).verdict != "refuted"
+    result = detsched.check(**claim, assume=agreeable, generator=[instance])
+    assert (result.verdict, "the assumptions hold" in result.reason) == ("inconclusive", True)
     assert detsched.check(**claim, assume="sqrt(i.a) < 2*sqrt(j.a)").verdict == "refuted"
+    assert detsched.check(**claim | {"rule": "-a"}, assume="w == exp(-a)").verdict == "refuted"
 
 
 @pytest.mark.parametrize("call_timeout", [1.5, 100])

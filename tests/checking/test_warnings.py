@@ -88,6 +88,7 @@ def test_a_slip_is_named(claim, words):
         {"duration": "time", "objective": "max(C - due)", "rule": "due"},
         {"duration": "a + b*t", "rule": "a/b", "assume": ["a > 0", "b >= 0", "b < 1", "a + b > 0"]},
         {"duration": "p", "objective": "sum(w*C)", "rule": "sqrt(p)/sqrt(w)"},
+        {"duration": "p", "objective": "sum(w*C - r)", "rule": "p/w", "assume": "w != 0"},
         {"duration": "base + r*t", "rule": "base/r"},
         {"duration": "a", "machines": 2, "rule": "-a", "ratio": "7/6"},
         {"problem": "sequencing", "objective": "makespan", "rule": "base/rate"},

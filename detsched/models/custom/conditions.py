@@ -21,6 +21,7 @@ from detsched.models.custom.reach import Reach, column_ranges
 from detsched.problems import Custom, Layout
 from detsched.problems.formulas import (
     CONDITIONS,
+    TIME_VARIABLES,
     Box,
     Interval,
     Name,
@@ -167,7 +168,7 @@ class Conditions:
         return self._timer.is_rounded and not any(
             isinstance(node, Operation)
             and node.operator in _JUMPS
-            and not {"t", "waited", "C"}.isdisjoint(variables(node))
+            and not TIME_VARIABLES.isdisjoint(variables(node))
             for tree in (self._timer.duration_tree, self._timer.cost_tree)
             for node in walk(tree)
         )

@@ -14,6 +14,7 @@ from detsched.problems.formulas import (
     COMPARISONS,
     Formula,
     Operation,
+    Operator,
     TooLarge,
     Undefined,
     bare_name,
@@ -32,6 +33,8 @@ Rows = Sequence[Mapping[str, mpq]]
 _Key = tuple[mpq, ...]
 
 _CHANCE_EQUAL = 0.15
+# An equation such as `w == exp(-p)` can only be meant of the rounded value.
+_INEQUALITIES = COMPARISONS - {Operator.EQUAL}
 
 
 def all_hold(assumptions: Sequence[Formula], parameters: Mapping[str, mpq], rows: Rows) -> bool:
@@ -46,11 +49,11 @@ def all_hold(assumptions: Sequence[Formula], parameters: Mapping[str, mpq], rows
 def rest_on_rounding(
     assumptions: Sequence[Formula], parameters: Mapping[str, mpq], rows: Rows
 ) -> bool:
-    """Whether some comparison in them might come out otherwise on the real values."""
+    """Whether some inequality in them might come out otherwise on the real values."""
     for assumption in (each for each in assumptions if may_round(each.tree)):
         shared = shared_ranges([assumption.tree], parameters, rows)
         nodes = (node for node in walk(assumption.tree) if isinstance(node, Operation))
-        compared = [node.operands for node in nodes if node.operator in COMPARISONS]
+        compared = [node.operands for node in nodes if node.operator in _INEQUALITIES]
         for numbers in map(_as_pair, permutations(rows, 2)) if is_about_pairs(assumption) else rows:
             check_deadline()
             names = {**shared, **points(numbers)}

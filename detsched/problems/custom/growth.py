@@ -22,6 +22,7 @@ from detsched.problems.custom.timer import CLOCK_VARIABLES, Timer, TooLong
 from detsched.problems.custom.trace import Machine, by_machine
 from detsched.problems.errors import OutsideProblem
 from detsched.problems.formulas import (
+    TIME_VARIABLES,
     Node,
     Operation,
     Operator,
@@ -82,7 +83,7 @@ def needed_rounding(instance: "Custom") -> Rounding:
 def rounding_notes(timer: Timer) -> list[str]:
     """A sentence for the user if the clock's last digit can switch a step, or else none."""
     read = [*read_by_jumps(timer.duration_tree), *read_by_jumps(timer.cost_tree)]
-    if timer.rounding.clock and any({"t", "waited", "C"} & set(variables(x)) for x in read):
+    if timer.rounding.clock and any(TIME_VARIABLES & set(variables(x)) for x in read):
         return [
             "The clock is rounded up after each job, and a formula jumps with it. A job that "
             "would end exactly on a step or a due date may count as past it."

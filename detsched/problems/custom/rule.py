@@ -56,8 +56,11 @@ def ranks(
     for key in keys:
         values, is_rounded = _values(key, parameters, ids, rows)
         if is_rounded and beyond_doubt:
-            for one, other, is_open in _possible_ties(key, parameters, rows, [*columns, values]):
-                values[other], is_in_doubt = values[one], is_in_doubt or is_open
+            for one, other, is_open in list(
+                _possible_ties(key, parameters, rows, [*columns, values])
+            ):
+                values[other] = values[one]
+                is_in_doubt |= is_open
         # The last key breaks no further ties, so it can keep all its digits.
         elif is_rounded and key is not keys[-1]:
             values = [mpq(gmpy2.mpfr(number, _BITS_COMPARED)) for number in values]

@@ -63,6 +63,7 @@ from detsched.problems.formulas.piecewise import Line, Piece, greatest, least, p
 from detsched.problems.formulas.printing import to_text
 from detsched.problems.formulas.scope import (
     RESERVED_NAMES,
+    TIME_VARIABLES,
     Scope,
     bare_name,
     check_scope,
@@ -94,6 +95,7 @@ __all__ = [
     "MAX_VALUE_DIGITS",
     "NAMED_OBJECTIVES",
     "RESERVED_NAMES",
+    "TIME_VARIABLES",
     "Aggregate",
     "Box",
     "Combine",

@@ -30,6 +30,8 @@ _VARIABLES = {
     "waited": ("the time since the run began", Scope.DURATION),
     "C": ("the job's completion time", Scope.COST),
 }
+TIME_VARIABLES = frozenset({"t", "waited", "C"})
+"""Those that are read from the clock."""
 _PLACES = {Scope.DURATION: "the duration", Scope.COST: "the objective"}
 RESERVED_NAMES = {name: meaning for name, (meaning, _) in _VARIABLES.items()} | {
     "n": "the number of jobs"

@@ -44,8 +44,8 @@ class Operator(StrEnum):
 COMPARISONS = frozenset(map(Operator, ("<", "<=", ">", ">=", "==", "!=")))
 CONNECTIVES = frozenset({Operator.AND, Operator.OR, Operator.NOT, Operator.IMPLIES})
 CONDITIONS = COMPARISONS | CONNECTIVES
-_JUMPS = CONDITIONS | {Operator.FLOOR, Operator.CEIL}
 """The operators that are worth 1 or 0."""
+_JUMPS = CONDITIONS | {Operator.FLOOR, Operator.CEIL}
 
 
 class Gather(StrEnum):

@@ -4,6 +4,7 @@ from detsched.problems import Custom
 from detsched.problems.errors import quoted
 from detsched.problems.formulas import (
     CONDITIONS,
+    TIME_VARIABLES,
     Aggregate,
     Name,
     Node,
@@ -13,7 +14,6 @@ from detsched.problems.formulas import (
     to_text,
 )
 
-_CLOCKS = frozenset({"t", "waited", "C"})
 _STEPS = CONDITIONS | {Operator.FLOOR, Operator.CEIL}
 _KEEP_LINES = frozenset({Operator.ADD, Operator.NEGATE, Operator.ABS, Operator.MIN, Operator.MAX})
 
@@ -50,7 +50,7 @@ def _has_slope(node: Node) -> bool:
     if isinstance(node, Aggregate):
         raise NotPiecewiseLinear(f"{quoted(node.name)} depends on which jobs came before")
     if isinstance(node, Name):
-        return node.name in _CLOCKS
+        return node.name in TIME_VARIABLES
     sloped = [_has_slope(operand) for operand in node.operands]
     if node.operator in _STEPS or not any(sloped):
         return False
