@@ -52,9 +52,7 @@ def compare(
     """
     if not isinstance(instance, Instance):
         raise InputError(f"expected an instance, not {quoted(instance)}: see read and from_dict")
-    wanted = methods
-    if wanted is None:
-        wanted = likely_names(instance)
+    wanted = likely_names(instance) if methods is None else methods
     named = by_name(instance.problem, wanted)
     contestants = [_contestant(instance, name, algorithm) for name, algorithm in named.items()]
     seconds = min(checked_seconds(options.get("time_limit", _DEFAULT_SECONDS)), _LONGEST_CALL)

@@ -31,6 +31,7 @@ from detsched.problems.formulas import (
     aggregates,
     bare_name,
     enclose,
+    operations,
     substitute,
     to_text,
     variables,
@@ -201,18 +202,15 @@ def _with_variable(
     return f"{variable.name}*{after}" if after != column and (after in known or is_likely) else None
 
 
-def _powers(formula: Formula) -> list[Operation]:
-    operations = (node for node in walk(formula.tree) if isinstance(node, Operation))
-    return [node for node in operations if node.operator is Operator.POWER]
+def _powers(formula: Formula) -> Iterator[Operation]:
+    return operations(formula.tree, {Operator.POWER})
 
 
 def _flow_times_without_release(statement: Statement) -> Iterator[str]:
     if statement.definition.release:
         return
     cost = statement.definition.objective.cost.tree
-    sums = [
-        x.operands for x in walk(cost) if isinstance(x, Operation) and x.operator is Operator.ADD
-    ]
+    sums = [node.operands for node in operations(cost, {Operator.ADD})]
     for column in statement.columns:
         if _JOB_INDEX.sub("", column) in _RELEASES and column not in statement.ranges:
             flow_time = {Name("C"), Operation(Operator.NEGATE, (Name(column),))}

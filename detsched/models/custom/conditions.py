@@ -20,7 +20,7 @@ from gmpy2 import mpq
 from detsched.models.custom.reach import Reach, column_ranges
 from detsched.problems import Custom, Layout
 from detsched.problems.formulas import (
-    CONDITIONS,
+    JUMPS,
     TIME_VARIABLES,
     Box,
     Interval,
@@ -32,9 +32,9 @@ from detsched.problems.formulas import (
     TooLarge,
     enclose,
     never_falls,
+    operations,
     substitute,
     variables,
-    walk,
 )
 from detsched.problems.formulas.intervals import End
 
@@ -43,7 +43,6 @@ _Question: TypeAlias = Callable[[Node, Box], bool]
 # Asking about one job takes a fraction of a millisecond. Past this many different jobs, only what
 # the ranges of the columns show is established.
 _MOST_JOBS_ASKED = 2000
-_JUMPS = CONDITIONS | {Operator.IF, Operator.FLOOR, Operator.CEIL}
 
 
 class Conditions:
@@ -166,11 +165,9 @@ class Conditions:
     def _may_ignore_rounding(self) -> bool:
         """A jump in the clock, in either formula, could magnify a slip in the other."""
         return self._timer.is_rounded and not any(
-            isinstance(node, Operation)
-            and node.operator in _JUMPS
-            and not TIME_VARIABLES.isdisjoint(variables(node))
+            not TIME_VARIABLES.isdisjoint(variables(node))
             for tree in (self._timer.duration_tree, self._timer.cost_tree)
-            for node in walk(tree)
+            for node in operations(tree, JUMPS | {Operator.IF})
         )
 
     def _of_durations(self, question: _Question) -> bool:

@@ -13,7 +13,6 @@ from gmpy2 import mpq
 from detsched.problems.formulas import (
     COMPARISONS,
     Formula,
-    Operation,
     Operator,
     TooLarge,
     Undefined,
@@ -21,10 +20,10 @@ from detsched.problems.formulas import (
     compile_tree,
     is_about_pairs,
     may_round,
+    operations,
     shared_values,
     substitute,
     variables,
-    walk,
 )
 from detsched.problems.formulas.deadline import check_deadline
 from detsched.problems.formulas.real_values import order_is_open, points, shared_ranges
@@ -52,8 +51,7 @@ def rest_on_rounding(
     """Whether some inequality in them might come out otherwise on the real values."""
     for assumption in (each for each in assumptions if may_round(each.tree)):
         shared = shared_ranges([assumption.tree], parameters, rows)
-        nodes = (node for node in walk(assumption.tree) if isinstance(node, Operation))
-        compared = [node.operands for node in nodes if node.operator in _INEQUALITIES]
+        compared = [node.operands for node in operations(assumption.tree, _INEQUALITIES)]
         for numbers in map(_as_pair, permutations(rows, 2)) if is_about_pairs(assumption) else rows:
             check_deadline()
             names = {**shared, **points(numbers)}

@@ -44,7 +44,25 @@ class Rounding(NamedTuple):
     """Values are rounded to decimals when counted in so many parts."""
 
     def up(self, number: mpq, source: str) -> mpq:
-        return rounded_up(number, self.parts, source)
+        """The least number that is not below this one and has `DIGITS` digits counted in `parts`.
+
+        >>> Rounding().up(mpq(3, 10), "x"), Rounding().up(mpq(2, 3), "x")
+        (mpq(3,10), mpq(2,3))
+        >>> 0 < Rounding().up(mpq(1, 17), "x") - mpq(1, 17) < mpq(1, 10**62)
+        True
+        """
+        above, below = number.numerator * self.parts, number.denominator
+        # This leaves a digit or two too many, and rounding up twice is the same as doing it once.
+        whole_bits = above.bit_length() - below.bit_length() - 1
+        places = DIGITS - math.floor(whole_bits * _DIGITS_PER_BIT)
+        if places >= 0:
+            units = -(-above * _ten_to(places) // below)
+        else:
+            units = -(-above // (below * _ten_to(-places)))
+        while abs(units) > _MOST_UNITS:
+            units, places = -(-units // 10), places - 1
+        result = mpq(units, _ten_to(places)) if places >= 0 else mpq(units * _ten_to(-places))
+        return within_limit(result / self.parts, source)
 
 
 def parts_for(denominators: Iterable[int]) -> int:
@@ -63,24 +81,3 @@ def parts_for(denominators: Iterable[int]) -> int:
 @lru_cache(_POWERS_REMEMBERED)
 def _ten_to(power: int) -> mpz:
     return mpz(10) ** power
-
-
-def rounded_up(number: mpq, parts: int, source: str) -> mpq:
-    """The least number that is not below this one, and has `DIGITS` digits counted in `parts`.
-
-    >>> rounded_up(mpq(3, 10), 3, "x"), rounded_up(mpq(2, 3), 3, "x")
-    (mpq(3,10), mpq(2,3))
-    >>> 0 < rounded_up(mpq(1, 17), 3, "x") - mpq(1, 17) < mpq(1, 10**62)
-    True
-    """
-    above, below = number.numerator * parts, number.denominator
-    # This leaves a digit or two too many, and rounding up twice is the same as doing it once.
-    places = DIGITS - math.floor((above.bit_length() - below.bit_length() - 1) * _DIGITS_PER_BIT)
-    if places >= 0:
-        units = -(-above * _ten_to(places) // below)
-    else:
-        units = -(-above // (below * _ten_to(-places)))
-    while abs(units) > _MOST_UNITS:
-        units, places = -(-units // 10), places - 1
-    result = mpq(units, _ten_to(places)) if places >= 0 else mpq(units * _ten_to(-places))
-    return within_limit(result / parts, source)

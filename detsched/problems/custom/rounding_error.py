@@ -40,9 +40,8 @@ def real_objective(
             names = {**shared, **points(rows[job])}
             if release:
                 released = real_range(release.tree, names)
-                waited += (
-                    operate(Operator.MAX, [released - clock, NOUGHT]) if position > 1 else NOUGHT
-                )
+                if position > 1:
+                    waited += operate(Operator.MAX, [released - clock, NOUGHT])
                 clock = operate(Operator.MAX, [clock, released])
             place = {"t": clock, "k": point(mpq(position)), "waited": waited}
             length = real_range(duration, names | place | before)

@@ -75,6 +75,7 @@ from detsched.problems.formulas.tokens import is_name
 from detsched.problems.formulas.tree import (
     COMPARISONS,
     CONDITIONS,
+    JUMPS,
     Aggregate,
     Formula,
     Gather,
@@ -84,6 +85,7 @@ from detsched.problems.formulas.tree import (
     Operation,
     Operator,
     aggregates,
+    operations,
     read_by_jumps,
     variables,
     walk,
@@ -92,6 +94,7 @@ from detsched.problems.formulas.tree import (
 __all__ = [
     "COMPARISONS",
     "CONDITIONS",
+    "JUMPS",
     "MAX_VALUE_DIGITS",
     "NAMED_OBJECTIVES",
     "RESERVED_NAMES",
@@ -135,6 +138,7 @@ __all__ = [
     "may_round",
     "never_falls",
     "never_rises",
+    "operations",
     "parse",
     "parse_keys",
     "parse_objective",

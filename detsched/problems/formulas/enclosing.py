@@ -24,8 +24,8 @@ from detsched.problems.formulas.tree import (
     Number,
     Operation,
     Operator,
+    operations,
     variables,
-    walk,
 )
 
 Box: TypeAlias = Mapping[str, Interval]
@@ -63,7 +63,7 @@ def truths(values: Range) -> Range:
 
 def has_steps(tree: Node) -> bool:
     """Whether it has a `floor` or a `ceil`, and so may have very many pieces."""
-    return any(isinstance(node, Operation) and node.operator in _STEPS for node in walk(tree))
+    return any(operations(tree, _STEPS))
 
 
 @dataclass

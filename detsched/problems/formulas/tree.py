@@ -1,6 +1,6 @@
 """The nodes of a formula. They are frozen, hashable and picklable."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import TypeAlias
@@ -45,7 +45,8 @@ COMPARISONS = frozenset(map(Operator, ("<", "<=", ">", ">=", "==", "!=")))
 CONNECTIVES = frozenset({Operator.AND, Operator.OR, Operator.NOT, Operator.IMPLIES})
 CONDITIONS = COMPARISONS | CONNECTIVES
 """The operators that are worth 1 or 0."""
-_JUMPS = CONDITIONS | {Operator.FLOOR, Operator.CEIL}
+JUMPS = CONDITIONS | {Operator.FLOOR, Operator.CEIL}
+"""The operators whose value changes by whole steps."""
 
 
 class Gather(StrEnum):
@@ -121,13 +122,16 @@ def aggregates(tree: Node) -> tuple[Aggregate, ...]:
     return tuple(dict.fromkeys(node for node in walk(tree) if isinstance(node, Aggregate)))
 
 
+def operations(tree: Node, operators: Container[Operator]) -> Iterator[Operation]:
+    """The nodes with one of these operators, in the order of `walk`."""
+    nodes = (node for node in walk(tree) if isinstance(node, Operation))
+    return (node for node in nodes if node.operator in operators)
+
+
 def read_by_jumps(tree: Node) -> Iterator[Node]:
     """The parts whose last digit can change the tree's value by a whole step."""
-    for node in walk(tree):
-        if isinstance(node, Operation) and node.operator in _JUMPS:
-            yield from node.operands
-        elif isinstance(node, Operation) and node.operator is Operator.IF:
-            yield node.operands[0]
+    for node in operations(tree, JUMPS | {Operator.IF}):
+        yield from node.operands[:1] if node.operator is Operator.IF else node.operands
 
 
 def is_condition(tree: Node) -> bool:

@@ -3,7 +3,7 @@
 from detsched.problems import Custom
 from detsched.problems.errors import quoted
 from detsched.problems.formulas import (
-    CONDITIONS,
+    JUMPS,
     TIME_VARIABLES,
     Aggregate,
     Name,
@@ -14,7 +14,6 @@ from detsched.problems.formulas import (
     to_text,
 )
 
-_STEPS = CONDITIONS | {Operator.FLOOR, Operator.CEIL}
 _KEEP_LINES = frozenset({Operator.ADD, Operator.NEGATE, Operator.ABS, Operator.MIN, Operator.MAX})
 
 
@@ -52,7 +51,7 @@ def _has_slope(node: Node) -> bool:
     if isinstance(node, Name):
         return node.name in TIME_VARIABLES
     sloped = [_has_slope(operand) for operand in node.operands]
-    if node.operator in _STEPS or not any(sloped):
+    if node.operator in JUMPS or not any(sloped):
         return False
     if node.operator is Operator.IF:
         return any(sloped[1:])
