@@ -154,9 +154,10 @@ class Trials:
         with cut_off_at(self.deadlines.of_a_failure(oracle.SECONDS)):
             if run.is_left_open(self.ratio):
                 return self._undecided(PassedOver.ROUNDING)
-            if run.exceeds(self.ratio) and self.domain.covers_only_by_rounding(run.instance):
+            fails = run.exceeds(self.ratio)
+            if fails and self.domain.covers_only_by_rounding(run.instance):
                 return self._undecided(PassedOver.ASSUMPTION)
-            if description.surely_valid and run.exceeds(self.ratio):
+            if fails and description.surely_valid:
                 run = oracle.with_validity(description, run)
         if run.not_shown and self.is_proved:
             return self._undecided(PassedOver.OUTSIDE)

@@ -32,7 +32,8 @@ def apply_percentages(
     title, formats = grid.title(grid.columns[name]), grid.formats(grid.columns[name])
     by_header, scales = parts_by_header(title, name), grid.layout[name].dimension.scales.plain
     by_format = {code: parts_in_whole(format_text(code)) for code in set(formats.values())}
-    if by_header == 1 and not (by_row or scales) and set(by_format.values()) <= {1}:
+    is_divided = not scales.isdisjoint({mpq(1, 100), mpq(1, 1000)})
+    if by_header == 1 and not (by_row or is_divided) and set(by_format.values()) <= {1}:
         return
     notes: dict[str, None] = {}
     for row, (number, cell, value) in enumerate(zip(grid.numbers, grid.cells[name], column.values)):

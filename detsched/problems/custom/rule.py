@@ -19,7 +19,7 @@ from detsched.problems.formulas import (
     substitute,
     value,
 )
-from detsched.problems.formulas.real_values import order_is_open, points, shared_ranges
+from detsched.problems.formulas.real_values import order_is_open, points, real_range, shared_ranges
 
 RULE_PREFIX = "rule:"
 """Before its keys, this names a rule as a method."""
@@ -79,8 +79,10 @@ def _possible_ties(
     """
     ranks, shared = list(zip(*columns)), shared_ranges([key.tree], parameters, rows)
     names = [{**shared, **points(row)} for row in rows]
+    real = [real_range(key.tree, each) for each in names]
     for one, other in pairwise(sorted(range(len(rows)), key=ranks.__getitem__)):
-        if ranks[one][:-1] == ranks[other][:-1]:
+        # Most keys are far apart, which one range for each job shows.
+        if ranks[one][:-1] == ranks[other][:-1] and real[one].high >= real[other].low:
             is_open = order_is_open(key.tree, names[one], key.tree, names[other])
             if is_open or ranks[one] == ranks[other]:
                 yield one, other, is_open
