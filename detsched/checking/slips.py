@@ -16,7 +16,6 @@ from typing import NamedTuple
 from gmpy2 import mpq
 
 from detsched.checking.reading import place_variables
-from detsched.problems.custom.repair import conjuncts
 from detsched.problems.custom.statement import Statement
 from detsched.problems.custom.unused import unused_parameter_notes
 from detsched.problems.errors import InputError, quoted
@@ -30,6 +29,7 @@ from detsched.problems.formulas import (
     Operator,
     aggregates,
     bare_name,
+    conjuncts,
     enclose,
     operations,
     substitute,
@@ -212,7 +212,7 @@ def _flow_times_without_release(statement: Statement) -> Iterator[str]:
     cost = statement.definition.objective.cost.tree
     sums = [node.operands for node in operations(cost, {Operator.ADD})]
     for column in statement.columns:
-        if _JOB_INDEX.sub("", column) in _RELEASES and column not in statement.ranges:
+        if _JOB_INDEX.sub("", column) in _RELEASES:
             flow_time = {Name("C"), Operation(Operator.NEGATE, (Name(column),))}
             if any(flow_time.issubset(terms) for terms in sums):
                 yield (

@@ -1,6 +1,6 @@
 """The numbers by which formulas scale a column. One may convert its unit, as 60 does in b*t/60."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from math import prod
 
 from gmpy2 import mpq
@@ -16,6 +16,7 @@ from detsched.problems.formulas import (
     Number,
     Operation,
     Operator,
+    aggregates,
     variables,
 )
 
@@ -27,7 +28,9 @@ _KEEP_THE_UNIT = (
     Operator.ABS,
     Operator.FLOOR,
     Operator.CEIL,
+    Operator.IF,
 )
+_POWERS = (Operator.POWER, Operator.SQRT)
 _Parameters = Mapping[str, mpq | None]
 _Product = list[tuple[Node, int]]
 
@@ -41,7 +44,7 @@ def written_scales(statement: Statement) -> dict[str, Scales]:
     """
     found: dict[str, Scales] = {}
     for formula, _ in statement.definition.formulas():
-        for name, scales in _uses(formula.tree, frozenset(), statement.parameters):
+        for name, scales in _uses(formula.tree, Scales(), statement.parameters):
             earlier = found.get(name, scales)
             found[name] = Scales(
                 scales.plain & earlier.plain, scales.with_clock & earlier.with_clock
@@ -58,27 +61,48 @@ def factors(tree: Node, side: int = 1) -> Iterator[tuple[Node, int]]:
         yield tree, side
 
 
-def _uses(
-    tree: Node, around: frozenset[mpq], parameters: _Parameters
-) -> Iterator[tuple[str, Scales]]:
+def _uses(tree: Node, around: Scales, parameters: _Parameters) -> Iterator[tuple[str, Scales]]:
     """Each use of a name in the tree. `around` are the numbers that scale the whole tree."""
     product = list(factors(tree))
-    plain = around | _each_and_all(_numbers(product, {}))
-    numbers = [*_numbers(product, parameters), *_clock_scales(product, parameters)]
-    # In `60*floor(t/60)` the numbers cancel, so neither converts anything.
-    with_clock = around | (_each_and_all(numbers) if prod(numbers) != 1 else frozenset())
+    plain = around.plain | _each_and_all(_numbers(product, {}))
+    constants, clocks = _numbers(product, parameters), list(_clock_scales(product, parameters))
     for factor, side in product:
+        # A factor that reads the clock itself is not multiplied by a scaled one.
+        numbers = constants if _is_timed(factor) else constants + clocks
+        # In `60*floor(t/60)` the numbers cancel, so neither converts anything.
+        with_clock = around.with_clock | _each_and_all(numbers if prod(numbers) != 1 else [])
         own = Scales(*(frozenset(x**side for x in each) for each in (plain, with_clock)))
-        if isinstance(factor, Name):
+        if isinstance(factor, Aggregate):
+            yield from _uses(factor.term, own, parameters)
+        elif isinstance(factor, Name):
             yield factor.name, own
-        elif isinstance(factor, Aggregate):
-            yield from _uses(factor.term, own.plain, parameters)
         elif isinstance(factor, Operation) and factor.operator not in CONDITIONS:
-            outer = own.plain if factor.operator in _KEEP_THE_UNIT else frozenset()
-            for at, operand in enumerate(factor.operands):
-                others = [*factor.operands[:at], *factor.operands[at + 1 :]]
-                alone = frozenset(x for x in outer if all(_undoes(y, x) for y in others))
-                yield from _uses(operand, alone, parameters)
+            for operand in _amounts(factor):
+                yield from _uses(operand, _passed_on(own, factor, operand, parameters), parameters)
+
+
+def _passed_on(scales: Scales, node: Operation, operand: Node, parameters: _Parameters) -> Scales:
+    """Those of the node's scales that count for one of its operands."""
+    if node.operator is Operator.POWER and not _is_timed(operand):
+        # In `(1 + b)**(t/60)` the rate compounds by the hour.
+        return Scales(with_clock=frozenset(_clock_scales([(node, 1)], parameters)) - {mpq(1)})
+    if node.operator not in _KEEP_THE_UNIT:
+        return Scales()
+    if node.operator is not Operator.ADD:
+        return scales
+    others = [term for term in node.operands if term is not operand]
+    plain = frozenset(x for x in scales.plain if all(_undoes(term, x) for term in others))
+    return Scales(plain, scales.with_clock)
+
+
+def _amounts(node: Operation) -> Sequence[Node]:
+    """The operands, less the condition of a choice."""
+    return node.operands[1:] if node.operator is Operator.IF else node.operands
+
+
+def _is_timed(node: Node) -> bool:
+    """A running sum stands in for the clock, as in `sum_before(a)/60`."""
+    return bool(aggregates(node)) or not TIME_VARIABLES.isdisjoint(variables(node))
 
 
 def _undoes(term: Node, scale: mpq) -> bool:
@@ -90,14 +114,17 @@ def _undoes(term: Node, scale: mpq) -> bool:
 def _clock_scales(product: _Product, parameters: _Parameters) -> Iterator[mpq]:
     """What the clock is multiplied by inside each factor, as by 1/60 in `max(0, t/60 - 2)`."""
     for factor, side in product:
-        if isinstance(factor, Operation) and factor.operator in (*_KEEP_THE_UNIT, Operator.POWER):
-            timed = [list(factors(x)) for x in factor.operands if TIME_VARIABLES & {*variables(x)}]
-            scales = {
-                prod([*_numbers(each, parameters), *_clock_scales(each, parameters)], start=mpq(1))
-                for each in timed
-            }
-            if len(scales) == 1:
-                yield scales.pop() ** side
+        inner: Sequence[Node] = ()
+        if isinstance(factor, Aggregate):
+            inner = [factor.term]
+        elif isinstance(factor, Operation) and factor.operator in (*_KEEP_THE_UNIT, *_POWERS):
+            inner = list(filter(_is_timed, _amounts(factor)))
+        scales = {
+            prod([*_numbers(each, parameters), *_clock_scales(each, parameters)], start=mpq(1))
+            for each in (list(factors(operand)) for operand in inner)
+        }
+        if len(scales) == 1:
+            yield scales.pop() ** side
 
 
 def _numbers(product: _Product, parameters: _Parameters) -> list[mpq]:

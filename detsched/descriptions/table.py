@@ -34,7 +34,7 @@ class Scales:
     plain: frozenset[mpq] = frozenset()
     """Those that are written beside it, such as 1/100 in `b/100`."""
     with_clock: frozenset[mpq] = frozenset()
-    """Also parameters, and those on a clock that it multiplies, as in `b*floor(t/60)`."""
+    """Also parameters, those on a sum around it, and those on a clock that it multiplies."""
 
     def convert_time_by(self, factor: mpq) -> bool:
         return any(abs(scale / factor - 1) < _ROUNDED_BY_HAND for scale in self.with_clock)

@@ -8,12 +8,13 @@ from gmpy2 import mpq
 
 from detsched.drawing.draft import Draft
 from detsched.problems.custom.assumptions import align, all_hold
-from detsched.problems.custom.repair import Bounds, Repair, conjuncts
+from detsched.problems.custom.repair import Bounds, Repair
 from detsched.problems.formulas import (
     Formula,
     Node,
     TooLarge,
     Undefined,
+    conjuncts,
     is_about_pairs,
     value,
     variables,

@@ -30,9 +30,10 @@ def apply_percentages(
 ) -> None:
     """Divide each such number once. `by_row` has the parts in a whole, from a column of units."""
     title, formats = grid.title(grid.columns[name]), grid.formats(grid.columns[name])
-    by_header, scales = parts_by_header(title, name), grid.layout[name].dimension.scales.plain
+    by_header, scales = parts_by_header(title, name), grid.layout[name].dimension.scales
     by_format = {code: parts_in_whole(format_text(code)) for code in set(formats.values())}
-    is_divided = not scales.isdisjoint({mpq(1, 100), mpq(1, 1000)})
+    maybe_scaled = scales.plain | scales.with_clock
+    is_divided = not maybe_scaled.isdisjoint({mpq(1, 100), mpq(1, 1000)})
     if by_header == 1 and not (by_row or is_divided) and set(by_format.values()) <= {1}:
         return
     notes: dict[str, None] = {}
@@ -45,12 +46,12 @@ def apply_percentages(
         formulas_divide = f"the formulas divide '{name}' by {parts}"
         if column.holds not in MAY_BE_PERCENT:
             column.values[row], column.complete = no_percentage(cell), False
-        elif mpq(1, parts) not in scales:
-            column.values[row] = value / parts if own == 1 else value
-        elif own == 1:
+        elif own == 1 and mpq(1, parts) in scales.plain:
             notes[f"{formulas_divide}, so they were not divided again"] = None
         else:
-            notes[f"they were read as fractions, and {formulas_divide} as well"] = None
+            column.values[row] = value / parts if own == 1 else value
+            if mpq(1, parts) in maybe_scaled:
+                notes[f"they were read as fractions, and {formulas_divide} as well"] = None
     if by_header > 1 and not notes and not re.search("[%％‰]", title):
         notes[f"they were divided by {by_header}"] = None
     for note in notes:

@@ -14,10 +14,12 @@ from detsched.files.units import (
     parts_in_whole,
     plain_name,
     split_title,
-    stated_measure,
     unknown_unit,
 )
 from detsched.problems.errors import quoted
+
+# In "OEE 85%" the sign belongs to that number, and not to a column.
+_A_PERCENTAGE = re.compile(r"\d ?%")
 
 
 def note_unread_units(grid: Grid, fields: list[str], source: Source) -> None:
@@ -47,7 +49,7 @@ def note_unread_units(grid: Grid, fields: list[str], source: Source) -> None:
 
 
 def _note_units_above(grid: Grid, fields: list[str], source: Source) -> None:
-    """A cell above the header may speak of all the columns up to the next such cell."""
+    """A cell above the header may speak of all the columns up to the next one with a unit."""
     bare = {
         grid.columns[name]: grid.layout[name].dimension
         for name in fields
@@ -55,17 +57,21 @@ def _note_units_above(grid: Grid, fields: list[str], source: Source) -> None:
     }
     # A lone cell is the table's title, which may end in a word such as "Day" by chance.
     is_title = sum(cell != "" for cell in grid.header.above) == 1
-    for at, cell in enumerate(grid.header.above):
-        is_explicit = not is_title or re.search(r"[(\[]|\bin\b", str(cell))
-        unit = split_title(str(cell))[1] if is_explicit else None
-        under = [x for x in bare if x >= at and not any(grid.header.above[at + 1 : x + 1])]
+    stating = {
+        at: text
+        for at, text in enumerate(map(str, grid.header.above))
+        if (not is_title or re.search(r"[(\[]|\bin\b", text))
+        and (split_title(text)[1] or parts_in_whole(_A_PERCENTAGE.sub("", text)) > 1)
+    }
+    for at, text in stating.items():
+        under = [x for x in bare if x >= at and not any(at < other <= x for other in stating)]
+        unit = split_title(text)[1]
         if unit and unit.is_time:
             matters = any(bare[column].likely_power for column in under)
         else:
-            is_rate = (unit and unit.per) or stated_measure(str(cell))
-            matters = bool(is_rate and under)
+            matters = bool(under) and bool(not unit or unit.per or parts_in_whole(text) > 1)
         if matters:
             source.notice(
-                f"the unit in {quoted(cell)}, above the header, was not read. If the columns "
+                f"the unit in {quoted(text)}, above the header, was not read. If the columns "
                 "differ in their units, or hold percentages, say so in each one's own header"
             )

@@ -73,6 +73,13 @@ def test_an_assumption_that_holds_only_on_rounded_values_gives_no_witness():
     assert detsched.check(**claim | {"rule": "-a"}, assume="w == exp(-a)").verdict == "refuted"
 
 
+def test_an_equation_in_a_premise_that_rounding_breaks_gives_no_witness():
+    alike = "implies(log(i.a) - log(i.v) == log(j.a) - log(j.v), i.w == j.w)"
+    instance = detsched.Custom("a", {"a": [4, 5], "w": [1, 2], "v": [8, 10]}, "sum(w*C)")
+    claim = {"duration": "a", "objective": "sum(w*C)", "rule": "a", "assume": alike}
+    assert detsched.check(**claim, generator=[instance]).verdict == "inconclusive"
+
+
 @pytest.mark.parametrize("call_timeout", [1.5, 100])
 def test_a_hang_that_outlasts_the_time_limit_does_not_hold(monkeypatch, call_timeout):
     def hangs(instance):

@@ -62,6 +62,10 @@ def test_a_known_claim_warns_only_with_a_slip(claim):
         ({"duration": "p", "objective": "sum(w*C + v*T_j)", "rule": "p/w"}, "job's tardiness"),
         ({"duration": "p", "objective": "sum(C + U)", "rule": "p"}, "(C > due)"),
         ({"duration": "p", "objective": "sum(C-r)", "rule": "p"}, "--release r"),
+        (
+            {"duration": "p", "objective": "sum(C-r)", "rule": "p", "ranges": {"r": [0, 9]}},
+            "--release r",
+        ),
         ({"duration": "p*k + b*s", "rule": "p", "assume": "s >= 1"}, "Did you mean t,"),
         ({"duration": "a", "rule": "-a"}, "trivially true"),
         ({"duration": "b*t", "start": 1, "rule": "b"}, "trivially true"),

@@ -129,6 +129,27 @@ def test_a_time_of_unknown_length_is_refused_beside_hours(job, due, unit):
         ("Times (days),|a,b|2,1", LINEAR, None, (2, 1), "above the header"),
         ("a (min),b (min/h)|2,3", "a + b*t/60", "min", (2, 3), "scale 'b' themselves"),
         ("a (min),b (min/h)|2,3", "a + 0.0167*b*t", "min", (2, 3), "scale 'b' themselves"),
+        *(
+            ("a (min),b (min/h)|2,3", f"a + {growth}", "min", (2, 3), "scale 'b' themselves")
+            for growth in (
+                "(b*t if t > 30 else 0)/60",
+                "b*(t/60 if t > 30 else 0)",
+                "min(b*t, 600)/60",
+                "(b + 1)*t/60",
+                "(b + 1)*floor(t/60)",
+                "b*sum_before(a/60)",
+                "b*sqrt(t/60)",
+                "b*floor(sum_before(a)/60)",
+            )
+        ),
+        ("a (min),b (1/h)|2,3", "a*(1 + b)**(t/60)", None, (2, 3), "scale 'b' themselves"),
+        ("a,b (%)|2,5", "a + sum_before(a*b)/100", None, (2, 5), "not divided again"),
+        ("a,b (%)|2,5", "a + min(b*k, 50)/100", None, (2, 5), "not divided again"),
+        ("a,b (%)|2,5", "a + (b if t > 5 else 0)/100", None, (2, 5), "not divided again"),
+        ("a,b (%),c|2,50,1", "a + (b + c)/100", None, (2, Fraction(1, 2), 1), "by 100 as well"),
+        ("Time,Rate in %|a,b|2,1", LINEAR, None, (2, 1), "above the header"),
+        ("a,Rate (% of start)|,b|2,1", LINEAR, None, (2, 1), "above the header"),
+        ("All times in hours,,Week 12|Job,b,a|x,1,2", LINEAR, "min", (2, 1), "above the header"),
         ("a (min),b (min/h)|2,3", "a + b*floor(t/60)", "min", (2, 3), "scale 'b' themselves"),
         ("a (min),b (min/h)|2,3", "a + b*(t/60)**2", None, (2, 3), "scale 'b' themselves"),
         ("a (min),b (min/h)|2,3", "(60*a + b*t)/60", "min", (2, 3), "scale 'b' themselves"),

@@ -18,6 +18,7 @@ from detsched.problems.formulas import (
     Undefined,
     bare_name,
     compile_tree,
+    conjuncts,
     is_about_pairs,
     may_round,
     operations,
@@ -32,8 +33,6 @@ Rows = Sequence[Mapping[str, mpq]]
 _Key = tuple[mpq, ...]
 
 _CHANCE_EQUAL = 0.15
-# An equation such as `w == exp(-p)` can only be meant of the rounded value.
-_INEQUALITIES = COMPARISONS - {Operator.EQUAL}
 
 
 def all_hold(assumptions: Sequence[Formula], parameters: Mapping[str, mpq], rows: Rows) -> bool:
@@ -48,10 +47,16 @@ def all_hold(assumptions: Sequence[Formula], parameters: Mapping[str, mpq], rows
 def rest_on_rounding(
     assumptions: Sequence[Formula], parameters: Mapping[str, mpq], rows: Rows
 ) -> bool:
-    """Whether some inequality in them might come out otherwise on the real values."""
+    """Whether some comparison in them might come out otherwise on the real values."""
     for assumption in (each for each in assumptions if may_round(each.tree)):
         shared = shared_ranges([assumption.tree], parameters, rows)
-        compared = [node.operands for node in operations(assumption.tree, _INEQUALITIES)]
+        # An equation that is demanded outright, as `w == exp(-p)` is, is about the rounded value.
+        demanded = list(conjuncts(assumption.tree))
+        compared = [
+            node.operands
+            for node in operations(assumption.tree, COMPARISONS)
+            if not (node.operator is Operator.EQUAL and node in demanded)
+        ]
         for numbers in map(_as_pair, permutations(rows, 2)) if is_about_pairs(assumption) else rows:
             check_deadline()
             names = {**shared, **points(numbers)}

@@ -7,7 +7,7 @@ value at or between those places that breaks the fewest demands. Demands with a 
 last, and may also scale a whole column.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import pairwise
 from random import Random
@@ -19,12 +19,11 @@ from detsched.problems.custom.roots import roots, switches
 from detsched.problems.formulas import (
     Formula,
     Node,
-    Operation,
-    Operator,
     TooLarge,
     Undefined,
     aggregates,
     bare_name,
+    conjuncts,
     value,
     variables,
 )
@@ -74,14 +73,6 @@ class _Move(NamedTuple):
     name: str
     job: int | None
     """None for a parameter, or for a factor on the whole column."""
-
-
-def conjuncts(tree: Node) -> Iterator[Node]:
-    if isinstance(tree, Operation) and tree.operator is Operator.AND:
-        for operand in tree.operands:
-            yield from conjuncts(operand)
-    else:
-        yield tree
 
 
 class Repair:

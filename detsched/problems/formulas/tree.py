@@ -128,6 +128,14 @@ def operations(tree: Node, operators: Container[Operator]) -> Iterator[Operation
     return (node for node in nodes if node.operator in operators)
 
 
+def conjuncts(tree: Node) -> Iterator[Node]:
+    if isinstance(tree, Operation) and tree.operator is Operator.AND:
+        for operand in tree.operands:
+            yield from conjuncts(operand)
+    else:
+        yield tree
+
+
 def read_by_jumps(tree: Node) -> Iterator[Node]:
     """The parts whose last digit can change the tree's value by a whole step."""
     for node in operations(tree, JUMPS | {Operator.IF}):
