@@ -79,6 +79,18 @@ class EngineFault(Exception):
     """An engine failed, or contradicted a schedule that was evaluated exactly."""
 
 
+class Infeasible(Exception):
+    """An exact method has proved that there is no schedule."""
+
+    def __init__(
+        self,
+        rests_on: RestsOn = RestsOn.ARITHMETIC,
+        message: str = "no schedule meets the instance's requirements",
+    ) -> None:
+        super().__init__(message)
+        self.rests_on = rests_on
+
+
 class PrecisionReached(Exception):
     """The method cannot tell the remaining schedules apart."""
 

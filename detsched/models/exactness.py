@@ -19,7 +19,7 @@ from dataclasses import replace
 
 from gmpy2 import mpq
 
-from detsched.incumbent import EngineFault, PrecisionReached, RestsOn, Search, TimeUp
+from detsched.incumbent import EngineFault, Infeasible, PrecisionReached, Search, TimeUp
 from detsched.models.engines.engine import Engine, EngineStatus, Listener, Outcome
 from detsched.models.formulation import Brief, Formulate, Formulation, Problem
 from detsched.models.program import activity
@@ -34,14 +34,6 @@ _SECONDS_BETWEEN_BOUNDS = 0.05
 _LARGEST_WEIGHT = {"cpsat": 2**36, "milp": 10**5}
 # A reader of the file picks the tolerances, and MPS keeps 13 digits.
 _LARGEST_EXPORTED_WEIGHT = {"cpsat": 2**44, "milp": 10**12}
-
-
-class Infeasible(Exception):
-    """No schedule meets the side constraints."""
-
-    def __init__(self, rests_on: RestsOn) -> None:
-        super().__init__("no schedule meets the side constraints")
-        self.rests_on = rests_on
 
 
 def solve_model(search: Search[Problem], formulate: Formulate[Problem], method: str) -> None:
@@ -128,7 +120,7 @@ def solve_once(
         if (left_out := listener.best_left_out()) is not None:
             search.raise_bound(left_out, engine.name(search.settings))
         elif constrained and search.runs is None:
-            raise Infeasible(engine.name(search.settings))
+            raise Infeasible(engine.name(search.settings), "no schedule meets the side constraints")
         else:
             raise EngineFault("the engine called a feasible model infeasible")
     if not search.done and (outcome.status == EngineStatus.STOPPED or search.remaining <= 0):

@@ -16,7 +16,6 @@ from gmpy2 import mpq
 from detsched import incumbent
 from detsched.descriptions import Method, describe
 from detsched.incumbent import BoundRaised, EngineFault, RestsOn, ScheduleFound, Search, StageBegan
-from detsched.models.exactness import Infeasible
 from detsched.models.side.constrained import Addition
 from detsched.problems import InputError, Instance, OutsideProblem, Refusal, Runs
 from detsched.problems.evaluation import to_runs
@@ -113,7 +112,7 @@ def _run_to_end(task: Task, send: Send[Event]) -> Ended:
         return Ended(Stopped.TIME_LIMIT)
     except incumbent.MemoryUp as error:
         return Ended(message=str(error))
-    except Infeasible as error:
+    except incumbent.Infeasible as error:
         return Ended(Stopped.PROVED, str(error), infeasible_by=error.rests_on)
     except incumbent.PrecisionReached as error:
         advice = "" if task.addition else "; auto, subset-dp and brute-force compare exactly"

@@ -10,9 +10,9 @@ from random import Random
 
 from gmpy2 import mpq
 
-from detsched.incumbent import PrecisionReached, Progress, ScheduleFound, Search
+from detsched.incumbent import Infeasible, PrecisionReached, Progress, ScheduleFound, Search
 from detsched.models.engines.engine import Engine
-from detsched.models.exactness import Infeasible, solve_exactly
+from detsched.models.exactness import solve_exactly
 from detsched.models.side.constrained import Addition, Constrained, Solution
 from detsched.problems import InputError, Instance, Layout, Runs
 from detsched.search.lns.loop import Neighbourhood, improve_by_parts
