@@ -9,6 +9,7 @@ from pathlib import Path
 from benchmarks import (
     counterexamples,
     custom,
+    field,
     hybrid,
     papers,
     peer,
@@ -58,6 +59,7 @@ def main() -> None:
         "sweep": lambda: sweep.worst_gaps(options.seeds),
         "hybrid": lambda: hybrid.from_the_papers(options.seeds),
         "custom": lambda: custom.sizes(options.seeds),
+        "field": lambda: field.every_field(options.seeds),
         "algorithms": throughput.algorithms,
         "reading": throughput.reading,
         "studies": throughput.studies,
