@@ -237,7 +237,9 @@ def study(
     else:
         counts = ", ".join(f"{count:,} {status}" for status, count in outcome.statuses.items())
         say(f"{outcome.ran:,} runs done now, {outcome.reused:,} stored before: {counts}")
-        say(f"{outcome.proved:,} of {outcome.instances:,} optima proved")
+        proved = f"{outcome.proved:,} of {outcome.instances - outcome.infeasible:,} optima proved"
+        infeasible = f", and {outcome.infeasible:,} of the instances proved infeasible"
+        say(proved + infeasible * bool(outcome.infeasible))
     wrote(outcome.reports, json)
     finish(outcome.interrupted, bool(outcome.mishaps))
 

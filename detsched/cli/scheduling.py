@@ -125,7 +125,8 @@ def solve(
             wrote(written, json)
     for path in filter(None, (output, plot, plot_progress)):
         if path not in written:
-            why = "the run was interrupted" if results[0].schedule else "there is no schedule"
+            has_none = results[0].schedule is None
+            why = "there is no schedule" if has_none else "the run was interrupted"
             warn(f"{path} was not written: {why}")
     finish(results[-1].stopped == Stopped.INTERRUPTED, any(r.schedule is None for r in results))
 
@@ -137,10 +138,13 @@ def _save(
     from detsched.files.writing import JSON_SUFFIXES
     from detsched.solving import Stopped
 
-    if results and output and (results[0].schedule or output.lower().endswith(JSON_SUFFIXES)):
+    if not results:
+        return
+    has_schedule = results[0].schedule is not None
+    if output and (has_schedule or output.lower().endswith(JSON_SUFFIXES)):
         detsched.write(results, output)
         yield output
-    if results and results[0].schedule and results[0].stopped != Stopped.INTERRUPTED:
+    if has_schedule and results[0].stopped != Stopped.INTERRUPTED:
         if plot:
             detsched.plots.save(plot, detsched.plots.schedule, results[0])
             yield plot
@@ -228,7 +232,7 @@ def compare(
             say("\n" * (at > 1) + visible(title) + "\n")
             views.print_comparison(results)
         finish(interrupted=results[-1].stopped == Stopped.INTERRUPTED)
-        unsolved |= not any(result.schedule for result in results)
+        unsolved |= all(result.schedule is None for result in results)
     if plot:
         detsched.plots.save(plot, detsched.plots.comparison, results)
         wrote([plot], json)

@@ -91,7 +91,10 @@ def _print_result(result: Result) -> None:
         claim = "bound" if result.status in (Status.FEASIBLE, Status.UNKNOWN) else "proof"
         search = "" if result.rests_on == RestsOn.ARITHMETIC else "the search of "
         say(f"the {claim} rests on {search}{result.rests_on}")
-    if not result.schedule:
+    if result.schedule is None:
+        if result.status == Status.UNKNOWN:
+            bound = _number(result.lower_bound)
+            say("no schedule was found, but there may be one" + f", bound {bound}" * bool(bound))
         return
     summary = f"{visible(result.instance.objective_name)} {_number(result.objective)}"
     if result.status != Status.OPTIMAL and result.lower_bound is not None:

@@ -133,13 +133,16 @@ def _by_proof(results: Sequence[Result]) -> list[tuple[str, str, list[int]]]:
     """The legend's entries: a caption, a colour, and the rows that have it."""
     rows = range(1, len(results) + 1)
     proven = [row for row in rows if results[row - 1].status == Status.OPTIMAL]
-    others = [row for row in rows if row not in proven]
+    others = [row for row in rows if results[row - 1].status in (Status.FEASIBLE, Status.UNKNOWN)]
     entries = [("proven optimal", canvas.BLUE, proven), ("no proof", canvas.ORANGE, others)]
     return [entry for entry in entries if entry[2]]
 
 
 def _caption(result: Result, note: str) -> str:
-    text = "no schedule" if result.objective is None else short_text(result.objective, 7)
+    if result.objective is not None:
+        text = short_text(result.objective, 7)
+    else:
+        text = "proven infeasible" if result.status == Status.INFEASIBLE else "no schedule found"
     text += f"  ({note})" if note else ""
     text += f", guarantee {result.guarantee}" if result.guarantee not in (None, 1) else ""
     return f"{text}, {result.seconds:.2g} s"

@@ -32,9 +32,9 @@ class Status(StrEnum):
     """The bound equals the objective exactly."""
     FEASIBLE = "feasible"
     INFEASIBLE = "infeasible"
-    """No schedule meets the side constraints."""
+    """It is proved that no schedule meets the requirements, or a model's side constraints."""
     UNKNOWN = "unknown"
-    """No schedule was found."""
+    """No schedule was found, but there may be one."""
 
     __repr__ = str.__repr__
 
@@ -207,6 +207,11 @@ class Result:
         if self.instance.layout is Layout.SEQUENCE:
             return html_table(text, ["jobs"], (row[1:] for row in rows))
         return html_table(text, (self.instance.run_name, "jobs"), rows, len(runs))
+
+
+def contradiction(method: str) -> str:
+    """The message for a bound, or a verdict of infeasible, that a schedule refutes."""
+    return f"{method} contradicted a known schedule"
 
 
 def distinct_notes(results: Iterable[Result]) -> list[str]:

@@ -20,7 +20,14 @@ from detsched.problems.display import cell_text, html_table, to_frame
 from detsched.problems.numbers import nearest_float, ratio_text, rational, rounded
 from detsched.solving.one_method import notes_in_time, solve
 from detsched.solving.options import DEFAULT_SECONDS, Options, check_instance, checked_seconds
-from detsched.solving.result import Improvement, Result, Status, Stopped, distinct_notes
+from detsched.solving.result import (
+    Improvement,
+    Result,
+    Status,
+    Stopped,
+    contradiction,
+    distinct_notes,
+)
 from detsched.user_code import NamedAlgorithm, Runner
 from detsched.user_code.algorithms import MethodList, by_name, names_a_file
 from detsched.user_code.command import Failure
@@ -122,7 +129,14 @@ def compare(
                 continue
             if results[-1].stopped == Stopped.INTERRUPTED:
                 break
+    if any(result.schedule is not None for result in results):
+        results[:] = [_refuted(r) if r.status == Status.INFEASIBLE else r for r in results]
     return results
+
+
+def _refuted(result: Result) -> Result:
+    message = contradiction(result.method)
+    return replace(result, stopped=Stopped.ENGINE_FAULT, message=message, rests_on=None)
 
 
 def _screened(instance: Instance, name: str, given: str | Algorithm) -> NamedAlgorithm:

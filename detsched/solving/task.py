@@ -24,7 +24,7 @@ from detsched.problems.numbers import fraction, rounded
 from detsched.processes import IdleWorkers, Send, Worker, WorkerDied
 from detsched.processes.mishaps import blame
 from detsched.search.lns.constrained import BrokenStart, ConstrainedSearch
-from detsched.solving.result import Improvement, Result, Stopped, relative_gap
+from detsched.solving.result import Improvement, Result, Stopped, contradiction, relative_gap
 
 # A worker that took this long may hold much memory, and starting another costs little beside it.
 _RETIRE_AFTER_SECONDS = 5.0
@@ -57,7 +57,7 @@ class Ended:
     stopped: Stopped = Stopped.FINISHED
     message: str | None = None
     infeasible_by: RestsOn | None = None
-    """The engine that has shown that no schedule meets the side constraints."""
+    """What the proof that there is no schedule rests on."""
     error: InputError | None = None
     """Why the method, or the problem itself, does not take the instance."""
 
@@ -233,10 +233,12 @@ class Record:
         self.history = [step._replace(lower_bound=None, gap=None) for step in self.history]
 
     def result(self, method: str, gap: mpq, guarantee: Fraction | None = None) -> Result:
-        """The outcome so far. A bound above the incumbent is a fault, and is never reported."""
+        """The outcome so far. A claim that the incumbent refutes is a fault, and is dropped."""
         value, stopped = self.value, self.ending.stopped
-        if value is not None and self.bound is not None and self.bound > value:
-            stopped, self.message = Stopped.ENGINE_FAULT, f"{method} contradicted a known schedule"
+        if value is not None and (
+            self.ending.infeasible_by or (self.bound is not None and self.bound > value)
+        ):
+            stopped, self.message = Stopped.ENGINE_FAULT, contradiction(method)
         if stopped == Stopped.ENGINE_FAULT:
             self._drop_bound()
             guarantee = self.rests_on = None

@@ -29,7 +29,7 @@ from detsched.problems.display import require_pandas
 from detsched.problems.numbers import ratio_text, short_text
 from detsched.study.spec import Spec
 from detsched.study.store import Row, RunStatus, Store
-from detsched.study.summary import Summary, Tally, half_interval, mean, measure
+from detsched.study.summary import Summary, Tally, half_interval, mean, measure, reconciled
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -88,11 +88,10 @@ def _rows(
     for entry in study.instances():
         stored = store.runs(instance_id := store.instance_id(entry.key))
         stored.update(unstored.get(instance_id, {}))
-        rows = {
-            method: (stored[method_id], measure(stored[method_id], stored.get(method_ids[0])))
-            for method, method_id in zip(summary.methods, method_ids)
-            if method_id in stored
-        }
+        ids = zip(summary.methods, method_ids)
+        runs = reconciled({method: stored[key] for method, key in ids if key in stored})
+        reference = runs.get(summary.methods[0])
+        rows = {method: (row, measure(row, reference)) for method, row in runs.items()}
         if instance_id and rows:
             summary.add(entry, instance_id, rows)
         for method, (row, measured) in rows.items():
@@ -163,6 +162,8 @@ def _latex_tables(summary: Summary, columns: list[str]) -> Iterator[str]:
         yield "$^\\dagger$ At least one run is measured against a bound, not a proven optimum.\n\n"
     if any(tally.unanswered for tally in tallies_seen):
         yield "$^\\ast$ Runs that gave no schedule are left out.\n"
+    if summary.infeasible:
+        yield "\n$^\\S$ Instances that are proved to have no schedule are left out.\n"
     if summary.mishaps:
         yield (
             "\n$^\\ddagger$ Incomplete: runs that were killed from outside, or met a full disk, "
@@ -172,7 +173,7 @@ def _latex_tables(summary: Summary, columns: list[str]) -> Iterator[str]:
 
 def _footnote_marks(tally: Tally) -> str:
     marks = "\\dagger" * bool(tally.to_bound) + "\\ast" * bool(tally.unanswered)
-    marks += "\\ddagger" * bool(tally.left_out)
+    marks += "\\ddagger" * bool(tally.left_out) + "\\S" * bool(tally.on_infeasible)
     return f"$^{{{marks}}}$" if marks else ""
 
 

@@ -44,6 +44,7 @@ class Outcome:
         folder: Where the reports are.
         mishaps: The `instance`, `method` and `message` of each run that was killed from outside, or
             met a full disk, when it was tried again too. The next call does these runs again.
+        infeasible: The number of instances that are proved to have no schedule.
     """
 
     ran: int
@@ -56,6 +57,7 @@ class Outcome:
     interrupted: bool
     folder: Path = field(default=Path(), repr=False, compare=False)
     mishaps: list[MishapDict] = field(default_factory=list)
+    infeasible: int = 0
 
     def to_pandas(self) -> "DataFrame":
         """The rows of `results.csv`. Exact values stay text, and `value` is a number."""
@@ -146,6 +148,7 @@ def run(
         interrupted,
         folder=Path(out).absolute(),
         mishaps=summary.mishaps,
+        infeasible=summary.infeasible,
     )
 
 

@@ -29,7 +29,7 @@ from detsched.problems import InputError, Instance, problem_type
 from detsched.problems.custom.statement import Statement
 from detsched.problems.errors import quoted, unknown
 from detsched.problems.formulas import Formula
-from detsched.problems.numbers import exact, input_text
+from detsched.problems.numbers import exact, input_text, json_number
 from detsched.problems.records import whole_option
 from detsched.solving.options import (
     DEFAULT_SECONDS,
@@ -141,7 +141,11 @@ class Spec:
 
 
 def _generate(problem: ProblemLike, seed: int, repeat: int, cell: dict[str, str]) -> Instance:
-    options = {option: value for option, value in cell.items() if option != "jobs"}
+    options = {
+        option: json.loads(text) if _is_list(text) else text
+        for option, text in cell.items()
+        if option != "jobs"
+    }
     return generate(problem, int(exact(cell["jobs"])), seed, index=repeat, **options)
 
 
@@ -279,16 +283,37 @@ def _grid(table: object) -> dict[str, list[str]]:
         values = _values(given)
         if not values or not isinstance(option, str) or option in ("index", "seed", "problem"):
             raise InputError(f"[grid] '{option}' must be an option of generate, with a value")
-        texts = []
-        for value in values:
-            try:
-                texts.append(input_text(exact(value)))
-            except InputError as error:
-                if not isinstance(value, str):
-                    raise InputError(f"[grid] '{option}' {error}") from None
-                texts.append(value)
-        grid[option.replace("-", "_")] = list(dict.fromkeys(texts))
+        try:
+            grid[option.replace("-", "_")] = list(dict.fromkeys(map(_cell_text, values)))
+        except InputError as error:
+            raise InputError(f"[grid] '{option}' {error}") from None
     return grid
+
+
+def _cell_text(value: object, is_item: bool = False) -> str:
+    """A list, such as a parameter's or the unavailable periods, is written as JSON.
+
+    >>> _cell_text([[15.0, 20], ["1/3", 0.5]]), _cell_text("C <= due")
+    ('[[15, 20], ["1/3", 0.5]]', 'C <= due')
+    """
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(_cell_text(item, is_item=True) for item in value)}]"
+    if is_item:
+        return json.dumps(
+            value if isinstance(value, str) else json_number(exact(value, signed=True))
+        )
+    try:
+        return input_text(exact(value))
+    except InputError:
+        if not isinstance(value, str):
+            raise
+        return value
+
+
+def _is_list(text: str) -> bool:
+    with suppress(ValueError, RecursionError):
+        return isinstance(json.loads(text), list)
+    return False
 
 
 def _from_files(

@@ -11,6 +11,7 @@ from typing import NamedTuple, TypedDict
 import gmpy2
 from gmpy2 import mpfr, mpq
 
+from detsched.solving.result import Stopped, contradiction
 from detsched.study.spec import StudyInstance
 from detsched.study.store import Row, RunStatus
 
@@ -66,6 +67,19 @@ def measure(row: Row, reference: Row | None) -> Measure | None:
     )
 
 
+def reconciled(rows: dict[str, Row]) -> dict[str, Row]:
+    """An instance's runs by method. A verdict of infeasible beside a schedule becomes an error."""
+    if all(row.objective_exact is None for row in rows.values()):
+        return rows
+    return rows | {
+        name: Row(
+            RunStatus.ERROR, Stopped.ENGINE_FAULT, seconds=row.seconds, message=contradiction(name)
+        )
+        for name, row in rows.items()
+        if row.status == RunStatus.INFEASIBLE
+    }
+
+
 def mean(values: Sequence[mpfr | float]) -> mpfr | None:
     return gmpy2.fsum(values) / len(values) if values else None
 
@@ -90,6 +104,8 @@ class Tally:
     statuses: Counter[RunStatus] = field(default_factory=Counter)
     left_out: int = 0
     """The runs that count nowhere else, since they or their reference met a mishap."""
+    on_infeasible: Counter[RunStatus] = field(default_factory=Counter)
+    """The runs on instances that are proved to have no schedule. They count nowhere else."""
 
     @property
     def references(self) -> list[mpfr]:
@@ -126,7 +142,7 @@ class Summary:
         self.methods = methods
         self.cells: dict[tuple[str, ...], dict[str, Tally]] = {}
         self.statuses: Counter[RunStatus] = Counter()
-        self.instances = self.proved = 0
+        self.instances = self.proved = self.infeasible = 0
         self.slowdowns: dict[str, list[float]] = defaultdict(list)
         """Each answered run's time over the quickest answer on its instance."""
         self.by_size: dict[str, dict[int, list[float]]] = defaultdict(lambda: defaultdict(list))
@@ -137,7 +153,8 @@ class Summary:
 
     def counted(self, method: str) -> int:
         """The instances that a method's shares are taken of."""
-        return self.instances - sum(tallies[method].left_out for tallies in self.cells.values())
+        own = (tallies[method] for tallies in self.cells.values())
+        return self.instances - sum(tally.left_out + tally.on_infeasible.total() for tally in own)
 
     def add(
         self, instance: StudyInstance, instance_id: int, rows: dict[str, tuple[Row, Measure | None]]
@@ -155,6 +172,14 @@ class Summary:
         for method in left_out:
             tallies[method].left_out += 1
         rows = {method: run for method, run in rows.items() if method not in left_out}
+        if any(row.status == RunStatus.INFEASIBLE for row, _ in rows.values()):
+            # To find no schedule where there is none is no miss.
+            self.infeasible += 1
+            for method, (row, _) in rows.items():
+                tallies[method].on_infeasible[row.status] += 1
+                if row.status in (RunStatus.ERROR, RunStatus.REFUSED):
+                    self._count_message(method, row)
+            return
         if self.methods[0] in rows:
             reference, _ = rows[self.methods[0]]
             self.proved += reference.status == RunStatus.OPTIMAL
@@ -170,12 +195,16 @@ class Summary:
                 tallies[method].seconds.append(row.seconds)
                 self.slowdowns[method].append(answered[method] / quickest)
                 self.by_size[method][int(instance.cell["jobs"])].append(answered[method])
-            elif len(self.messages) < _MOST_MESSAGES:
-                message = row.message or row.stopped or ""
-                self.messages[method, row.status, message[:_LONGEST_MESSAGE]] += 1
+            else:
+                self._count_message(method, row)
             if measured:
                 tallies[method].measures.append(measured)
                 if measured.gap > 0:
                     entry = (measured.gap, instance_id, method, instance.name, measured)
                     keep = heapq.heappush if len(self.worst) < _WORST_KEPT else heapq.heappushpop
                     keep(self.worst, entry)
+
+    def _count_message(self, method: str, row: Row) -> None:
+        if len(self.messages) < _MOST_MESSAGES:
+            message = row.message or row.stopped or ""
+            self.messages[method, row.status, message[:_LONGEST_MESSAGE]] += 1
