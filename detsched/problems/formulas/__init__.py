@@ -4,8 +4,9 @@ Reading. `parse`, `parse_objective` and `parse_keys` give `Formula`s or raise an
 a mark under the place. `check_scope` refuses names that a field may not use, and returns the
 columns that it does use. `to_text` prints a tree.
 
-Trees. A `Node` is a `Number`, a `Name` or an `Operation`. `sum_all(x)`, `sum_before(x)` and
-`prod_before(x)` are `Aggregate`s: names like any other, spelt as their text, with x as `term`.
+Trees. A `Node` is a `Number`, a `Name`, the `Items` of a list or an `Operation`. Functions over
+jobs, such as `sum_before(x)`, are `Aggregate`s: names like any other, spelt as their text, with x
+as `term`.
 
 Evaluation. `evaluating` holds the one walk and the one compilation of a tree. Each kind of number
 gives them a table of operations, an `Arithmetic`.
@@ -47,15 +48,16 @@ True
 from detsched.problems.formulas.compiling import Compiled, compile_tree
 from detsched.problems.formulas.deadline import OutOfTime, cut_off_at
 from detsched.problems.formulas.doubles import array_value, compile_floats, to_float
-from detsched.problems.formulas.enclosing import Box, Enclosure, enclose, never_falls
+from detsched.problems.formulas.enclosing import Box, Enclosure, enclose, never_falls, slopes
 from detsched.problems.formulas.evaluating import TooLarge, Undefined
 from detsched.problems.formulas.exact import value, within_limit
 from detsched.problems.formulas.forms import degree, is_linear, may_round, why_not_piecewise_linear
-from detsched.problems.formulas.intervals import Interval
+from detsched.problems.formulas.intervals import Domain, Interval
 from detsched.problems.formulas.parsing import (
     NAMED_OBJECTIVES,
     Combine,
     Objective,
+    Term,
     is_name,
     parse,
     parse_keys,
@@ -79,10 +81,17 @@ from detsched.problems.formulas.scope import (
 )
 from detsched.problems.formulas.substituting import empty_value, extended, shared_values, substitute
 from detsched.problems.formulas.tree import (
+    BATCH,
     COMPARISONS,
     CONDITIONS,
+    HAS_BEGUN,
     JUMPS,
+    MACHINE,
     Aggregate,
+    Datum,
+    Items,
+    ListName,
+    walk_deep,
     Formula,
     Gather,
     Name,
@@ -100,6 +109,16 @@ from detsched.problems.formulas.tree import (
 )
 
 __all__ = [
+    "BATCH",
+    "HAS_BEGUN",
+    "MACHINE",
+    "Datum",
+    "Items",
+    "ListName",
+    "walk_deep",
+    "Term",
+    "Domain",
+    "slopes",
     "COMPARISONS",
     "CONDITIONS",
     "JUMPS",

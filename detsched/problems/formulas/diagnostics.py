@@ -29,7 +29,7 @@ SIGN_HINTS = {
     **dict.fromkeys(("&", "&&", "∧"), "write and"),
     **dict.fromkeys("!~¬", "write not"),
     **dict.fromkeys("?:", CHOICE_HINT),
-    **dict.fromkeys("[]{}", "use round brackets, and name a column without an index"),
+    **dict.fromkeys("{}", "use round brackets, or p[i] for an item of a list"),
     **dict.fromkeys("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "write a power as t^2"),
     **dict.fromkeys("'\"", "a formula holds numbers and names, without quotes"),
 }
@@ -45,7 +45,7 @@ _FUNCTION_HINTS = {
     "not": "write not x",
     "and": "write x and y",
     "or": "write x or y",
-    "sum": "sum(f) can only be a whole objective; use sum_all(x) or sum_before(x)",
+    "sum": "sum(f) stands only in an objective, and not within another sum or max; use sum_all(x) or sum_before(x)",
     "product": "write x*y, or prod_before(x) for a product over the earlier jobs",
     "sumproduct": "write sum(w*C) as an objective, and sum_all(w*a) inside a formula",
     **dict.fromkeys(_MEANS, "write sum_all(x)/n"),
@@ -139,7 +139,7 @@ def _function_hint(name: str, arguments: Sequence[str], functions: Sequence[str]
     if small in _TO_A_STEP and len(arguments) == 2:
         return f"for a multiple of y write y*{_TO_A_STEP[small]}(x/y)"
     if small in ("min", "max") and len(arguments) == 1:
-        return f"write {small}(x, y), in small letters; max(f) can only be a whole objective"
+        return f"write {small}(x, y), in small letters; max(f) stands only in an objective"
     if small in _FUNCTION_HINTS:
         return _FUNCTION_HINTS[small]
     return in_small_letters(name, arguments) if small in functions else None

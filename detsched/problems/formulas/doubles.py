@@ -25,7 +25,7 @@ from detsched.problems.formulas.evaluating import (
     Evaluator,
     U,
 )
-from detsched.problems.formulas.tree import Name, Node, Number, Operation, Operator
+from detsched.problems.formulas.tree import Items, Name, Node, Number, Operation, Operator
 from detsched.problems.numbers import nearest_float
 
 if TYPE_CHECKING:
@@ -136,6 +136,11 @@ def _power(base: float, exponent: float) -> float:
         return -math.inf if base < 0 and exponent % 2 else math.inf
 
 
+def _item(items: Items, index: float) -> float:
+    is_within = 1 <= index <= len(items.values) and index % 1 == 0
+    return float(items.values[int(index) - 1]) if is_within else math.nan
+
+
 _DOUBLES = Arithmetic(
     number=to_float,
     only_compiled=True,
@@ -153,6 +158,7 @@ _DOUBLES = Arithmetic(
         Operator.CEIL: lambda x: float(math.ceil(x)) if math.isfinite(x) else x,
         Operator.SQRT: lambda x: math.sqrt(x) if x >= 0 else math.nan,
         Operator.EXP: _exp,
+        Operator.ITEM: _item,
         Operator.LOG: lambda x: math.log(x) if x > 0 else math.nan,
     },
 )
@@ -196,6 +202,7 @@ def _arrays() -> Arithmetic[Floats]:
             Operator.SQRT: np.sqrt,
             Operator.EXP: np.exp,
             Operator.LOG: lambda x: np.where(x > 0, np.log(x), np.nan),
+            Operator.ITEM: np.vectorize(_item, otypes=[np.float64], excluded={0}),
             Operator.IF: choice,
             Operator.NOT: lambda x: choice(x, 0.0, 1.0),
             Operator.AND: every,

@@ -1,9 +1,9 @@
 """The natural interval extension of a formula, as in Moore, "Interval Analysis" (1966).
 
-It answers three questions, and a bound or a yes is never wrong:
+It answers these questions, and a bound or a yes is never wrong:
 - `enclose`: what values does the tree take while its variables range over a box? A term that is
   piecewise linear in one variable gets its exact range from its pieces.
-- `never_falls`: is it nondecreasing in one variable?
+- `slopes` and `never_falls`: how steep is it in one variable, and is it nondecreasing?
 - `real_range`: where is its real value, which the exact evaluator's differs from if that rounds?
 """
 
@@ -11,7 +11,8 @@ import math
 import operator
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
+from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 from gmpy2 import mpq
@@ -25,6 +26,7 @@ from detsched.problems.formulas.evaluating import (
     Arithmetic,
     Evaluator,
     TooLarge,
+    as_operand,
 )
 from detsched.problems.formulas.exact import EXACT, HALF, is_rounded
 from detsched.problems.formulas.forms import has_steps, is_whole
@@ -34,6 +36,7 @@ from detsched.problems.formulas.intervals import (
     NOT_NEGATIVE,
     NOUGHT,
     UNIT,
+    Domain,
     End,
     Interval,
     Range,
@@ -48,10 +51,12 @@ from detsched.problems.formulas.piecewise import (
     slope_range,
 )
 from detsched.problems.formulas.tree import (
+    OVER_ALL,
     RATIONAL,
     TOTAL,
     Aggregate,
-    Gather,
+    Datum,
+    Items,
     Name,
     Node,
     Number,
@@ -63,7 +68,7 @@ from detsched.problems.formulas.tree import (
 
 Box: TypeAlias = Mapping[str, Interval]
 """An interval for each name. One that is left out may be anything; an aggregate, undefined too."""
-Names: TypeAlias = Mapping[str, Range]
+Names: TypeAlias = Mapping[str, Range | Items]
 
 # Pieces give exact answers, but are tried on every term. Past this many, intervals are used.
 _MOST_PIECES_TRIED = 100
@@ -95,10 +100,22 @@ def never_falls(tree: Node, variable: str, box: Box, *, up_to_rounding: bool = F
     a yes only `up_to_rounding`, which takes such functions at their true values. A comparison or
     a `floor` would magnify the slip, so their operands are always judged as rounded.
     """
+    return slopes(tree, variable, box, up_to_rounding=up_to_rounding).low >= 0
+
+
+def slopes(tree: Node, variable: str, box: Box, *, up_to_rounding: bool = False) -> Range:
+    """Holds the slope of every chord in one variable, wherever in the box the others stay.
+
+    A jump is infinitely steep. If the tree may be undefined on the box, nothing is known.
+
+    >>> from detsched.problems.formulas import parse
+    >>> slopes(parse("t + max(0, 10 - t/2)", "duration").tree, "t", {"t": Interval(0)})
+    Range(low=mpq(1,2), high=mpq(1,1))
+    """
     encloser = _Encloser(box)
     if encloser.term(tree).may_be_undefined:
-        return False
-    return _Slopes(variable, encloser).of(tree, up_to_rounding).low >= 0
+        return ANYTHING
+    return _Slopes(variable, encloser).of(tree, up_to_rounding)
 
 
 def real_range(tree: Node, names: Names) -> Range:
@@ -115,16 +132,17 @@ def real_range(tree: Node, names: Names) -> Range:
 
 
 def shared_ranges(
-    trees: list[Node], parameters: Mapping[str, mpq], rows: Sequence[Mapping[str, mpq]]
+    trees: list[Node], parameters: Mapping[str, Datum], rows: Sequence[Mapping[str, Datum]]
 ) -> Names:
-    """The parameters, `n`, and each `sum_all` of the trees."""
+    """The parameters, `n`, and each `_all` term of the trees."""
     shared, jobs = points({**parameters, "n": mpq(len(rows))}), list(map(points, rows))
-    totals = (node for tree in trees for node in aggregates(tree) if node.gather is Gather.SUM_ALL)
-    return shared | {total.name: _real_sum(total, shared, jobs) for total in totals}
+    totals = (node for tree in trees for node in aggregates(tree) if node.gather.is_overall)
+    return shared | {total.name: _real_total(total, shared, jobs) for total in totals}
 
 
-def _real_sum(total: Aggregate, shared: Names, rows: Sequence[Names]) -> Range:
-    return reduce(operator.add, (real_range(total.term, {**shared, **row}) for row in rows))
+def _real_total(total: Aggregate, shared: Names, rows: Sequence[Names]) -> Range:
+    terms = [real_range(total.term, {**shared, **row}) for row in rows]
+    return operate(OVER_ALL[total.gather], terms)
 
 
 def order_is_open(one: Node, its_names: Names, other: Node, others_names: Names) -> bool:
@@ -143,7 +161,8 @@ def _unrounded_form(tree: Node, names: Names) -> Hashable:
     evaluator = _RealEvaluator(_RANGES, names)
 
     def form(node: Node) -> Hashable:
-        if (values := evaluator.value(node)).is_point or isinstance(node, Number):
+        values = evaluator.value(node)
+        if isinstance(values, Items) or values.is_point or isinstance(node, Number | Items):
             return values
         if isinstance(node, Name):
             return node.name
@@ -156,8 +175,8 @@ def point(number: mpq) -> Range:
     return Range(number, number)
 
 
-def points(numbers: Mapping[str, mpq]) -> dict[str, Range]:
-    return {name: point(number) for name, number in numbers.items()}
+def points(data: Mapping[str, Datum]) -> dict[str, Range | Items]:
+    return {name: x if isinstance(x, Items) else point(x) for name, x in data.items()}
 
 
 def operate(operation: Operator, operands: list[Range]) -> Range:
@@ -190,6 +209,15 @@ def _comparison(sign: Operator) -> Callable[[Range, Range], Range]:
     return outcomes
 
 
+def _items_within(items: Items, index: Range) -> Sequence[mpq]:
+    first, last = max(ONE, index.low), min(mpq(len(items.values)), index.high)
+    return items.values[math.ceil(first) - 1 : math.floor(last)] if first <= last else ()
+
+
+def _hull(numbers: Sequence[mpq]) -> Range:
+    return Range(min(numbers), max(numbers)) if numbers else ANYTHING
+
+
 _RANGES: Arithmetic[Range] = Arithmetic(
     number=point,
     truth=_truth,
@@ -207,6 +235,7 @@ _RANGES: Arithmetic[Range] = Arithmetic(
         Operator.SQRT: lambda x: intervals.power(x, point(HALF)),
         Operator.EXP: intervals.exp,
         Operator.LOG: intervals.log,
+        Operator.ITEM: lambda items, index: _hull(_items_within(items, index)),
         Operator.IF: lambda _, *branches: reduce(operator.or_, branches),
         Operator.NOT: lambda x: UNIT - _indicator(x),
         Operator.AND: lambda *reached: operate(Operator.MIN, list(map(_indicator, reached))),
@@ -221,7 +250,7 @@ class _RealEvaluator(Evaluator[Range]):
     """Widens each value that the exact evaluator would round."""
 
     def variable(self, name: Name) -> Range:
-        return self.names.get(name.name) or ANYTHING
+        return as_operand(self.names.get(name.name) or ANYTHING)
 
     def apply(self, node: Operation, operands: list[Range]) -> Range:
         check_deadline()
@@ -267,6 +296,9 @@ class _Encloser(Evaluator[Range]):
             if interval is None or interval.is_empty:
                 return _Term(ANYTHING, isinstance(node, Aggregate))
             return _Term(Range(interval.low, interval.high))
+        assert isinstance(node, Operation), "a list stands only before an index"
+        if node.operator is Operator.ITEM:
+            return self._item(*node.operands)
         if len(names := variables(node)) == 1 and names[0] in self._box:
             split = _remembered if has_steps(node) else _from_pieces
             if term := split(node, names[0], self._box[names[0]]):
@@ -274,6 +306,21 @@ class _Encloser(Evaluator[Range]):
         reached, operands = self.reached(node)
         inherited = any(self.term(operand).may_be_undefined for operand in reached)
         return _Term(self.apply(node, operands), inherited or _may_fail(node, operands))
+
+    @cached_property
+    def _whole_names(self) -> set[str]:
+        return {name for name, x in self._box.items() if isinstance(x, Domain) and x.is_whole}
+
+    def _item(self, listed: Node, index: Node) -> _Term:
+        places, may_be_undefined, _ = self.term(index)
+        if isinstance(listed, Items):
+            values, length = _hull(_items_within(listed, places)), len(listed.values)
+        else:
+            domain = self._box.get(listed.name) if isinstance(listed, Name) else None
+            values, length = self.value(listed), domain.length if isinstance(domain, Domain) else 0
+        is_whole_index = _has_whole_values(index, places) or is_whole(index, self._whole_names)
+        fits = is_whole_index and places.low >= 1 and places.high <= length
+        return _Term(values, may_be_undefined or not fits)
 
 
 def _from_pieces(tree: Node, variable: str, interval: Interval) -> _Term | None:
@@ -341,6 +388,12 @@ class _Slopes:
         match node.operator:
             case Operator.IF:
                 return self._choice(node, smooth)
+            case Operator.ITEM:
+                # Between whole indices, a chord's slope is a mean of successive differences.
+                places, steps = self.encloser.value(last), []
+                if isinstance(first, Items):
+                    steps = [y - x for x, y in pairwise(_items_within(first, places))]
+                return self.of(last, smooth=False) * _hull(steps)
             case Operator.AND | Operator.OR:
                 return reduce(operator.or_, map(self._truth, self.encloser.reached(node)[0]))
             case Operator.NOT:

@@ -26,6 +26,7 @@ from detsched.problems.formulas.tree import (
     ASSOCIATIVE,
     CONDITIONS,
     LAZY,
+    Items,
     Name,
     Node,
     Number,
@@ -70,6 +71,7 @@ class Arithmetic(Generic[T]):
 
     An `ASSOCIATIVE` operator's function takes two operands, and is folded over more. A `LAZY`
     one's takes those that are reached, so `if` takes both branches only if `truth` cannot decide.
+    That of `ITEM` takes the list as `Items`, in every arithmetic.
     """
 
     number: Callable[[mpq], T]
@@ -96,7 +98,7 @@ class Arithmetic(Generic[T]):
 class Evaluator(Generic[T]):
     """The values of trees in one arithmetic, given those of their names."""
 
-    def __init__(self, arithmetic: Arithmetic[T], names: Mapping[str, T | None]) -> None:
+    def __init__(self, arithmetic: Arithmetic[T], names: Mapping[str, T | Items | None]) -> None:
         self.arithmetic, self.names = arithmetic, names
 
     def value(self, node: Node) -> T:
@@ -104,6 +106,8 @@ class Evaluator(Generic[T]):
             return self.variable(node)
         if isinstance(node, Number):
             return self.arithmetic.number(node.value)
+        if isinstance(node, Items):
+            return as_operand(node)
         if node.operator in LAZY:
             return self.apply(node, self.reached(node)[1])
         return self.apply(node, [self.value(operand) for operand in node.operands])
@@ -112,7 +116,7 @@ class Evaluator(Generic[T]):
         given = self.names[name.name]
         if given is None:
             raise no_value(name)
-        return given
+        return as_operand(given)
 
     def apply(self, node: Operation, operands: list[T]) -> T:
         return self.arithmetic.apply(node.operator, operands, node.source)
@@ -129,6 +133,11 @@ class Evaluator(Generic[T]):
                 return operands[: len(values)], values
             values.append(self.value(operand))
         return operands, values
+
+
+def as_operand(given: T | Items) -> T:
+    """A list travels as a number does. The parser sees to it that only an `ITEM` gets one."""
+    return given  # type: ignore[return-value]
 
 
 def no_value(name: Name) -> InputError:
@@ -164,6 +173,8 @@ class Compiler(ABC, Generic[T]):
             return self.variable(node)
         if isinstance(node, Number):
             return self.constant(node.value)
+        if isinstance(node, Items):
+            return lambda _: as_operand(node)
         if node.operator in CONDITIONS:
             return self.step(node, ONE, ZERO)
         if node.operator is Operator.IF:

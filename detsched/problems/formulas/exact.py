@@ -25,11 +25,12 @@ from detsched.problems.formulas.evaluating import (
     Evaluator,
     TooLarge,
     Undefined,
+    as_operand,
     naming,
     no_value,
 )
-from detsched.problems.formulas.tree import RATIONAL, Name, Node, Operator
-from detsched.problems.numbers import rational
+from detsched.problems.formulas.tree import RATIONAL, Datum, Items, Name, Node, Operator
+from detsched.problems.numbers import rational, short_text
 
 # Every job adds the digits of its rate to the clock: over 10,000 jobs, 40,000 digits for rates of
 # four decimals, and 700,000 for a rounded factor such as k**-0.322.
@@ -58,7 +59,7 @@ _Bracket = tuple[mpfr, mpfr]
 _Real = TypeVar("_Real", mpq, mpfr)
 
 
-def value(tree: Node, names: Mapping[str, mpq | None]) -> mpq:
+def value(tree: Node, names: Mapping[str, Datum | None]) -> mpq:
     """The tree's value, or `Undefined` or `TooLarge`. None stands for an undefined aggregate."""
     return _ExactEvaluator(EXACT, names).value(tree)
 
@@ -69,11 +70,11 @@ class _ExactEvaluator(Evaluator[mpq]):
         return given if type(given) is mpq else given_value(given, name)
 
 
-def given_value(given: mpq | None, name: Name) -> mpq:
+def given_value(given: Datum | None, name: Name) -> mpq:
     """A caller's value for a name as a rational, so that `k/n` of two ints is no float."""
     if given is None:
         raise no_value(name)
-    return rational(given)
+    return as_operand(given) if isinstance(given, Items) else rational(given)
 
 
 def bits(number: mpq) -> int:
@@ -116,6 +117,12 @@ def _divide(above: mpq, below: mpq) -> mpq:
         raise Undefined("divides by zero")
     result = above / below
     return result if result.__sizeof__() < SAFE_BYTES else within_limit(result)
+
+
+def item(items: Items, index: mpq) -> mpq:
+    if index.denominator != 1 or not 1 <= index <= len(items.values):
+        raise Undefined(f"asks for item {short_text(index)} of a list of {len(items.values)}")
+    return items.values[int(index) - 1]
 
 
 def _comparison(holds: Callable[[mpq, mpq], bool]) -> Callable[[mpq, mpq], mpq]:
@@ -256,6 +263,7 @@ EXACT: Arithmetic[mpq] = Arithmetic(
         Operator.SQRT: _sqrt,
         Operator.EXP: exp,
         Operator.LOG: log,
+        Operator.ITEM: item,
         Operator.IF: lambda _, chosen: chosen,
         Operator.NOT: lambda x: ZERO if x else ONE,
         Operator.AND: lambda *reached: ONE if all(reached) else ZERO,

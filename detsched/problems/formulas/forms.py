@@ -9,11 +9,14 @@ from collections.abc import Container, Mapping
 from detsched.problems.errors import quoted
 from detsched.problems.formulas.scope import TIME_VARIABLES
 from detsched.problems.formulas.tree import (
+    BATCH,
     JUMPS,
+    MACHINE,
     RATIONAL,
     STAIRS,
     TOTAL,
     Aggregate,
+    Items,
     Name,
     Node,
     Number,
@@ -91,16 +94,20 @@ def has_steps(tree: Node) -> bool:
     return any(operations(tree, STAIRS))
 
 
-def is_whole(tree: Node) -> bool:
-    """Whether every value is an integer, as those of `k` and `n` are."""
+def is_whole(tree: Node, whole_names: Container[str] = ()) -> bool:
+    """Whether every value is an integer, as those of `k`, `n` and these names are."""
     if isinstance(tree, Number):
         return tree.value.denominator == 1
+    if isinstance(tree, Items):
+        return all(item.denominator == 1 for item in tree.values)
     if isinstance(tree, Name):
-        return tree.name in ("k", "n")
+        return tree.name in ("k", "n", MACHINE, BATCH) or tree.name in whole_names
+    if tree.operator is Operator.ITEM:
+        return is_whole(tree.operands[0], whole_names)
     if tree.operator is Operator.IF:
-        return all(map(is_whole, tree.operands[1:]))
+        return all(is_whole(branch, whole_names) for branch in tree.operands[1:])
     if tree.operator in KEEP_MULTIPLES or tree.operator is Operator.MULTIPLY:
-        return all(map(is_whole, tree.operands))
+        return all(is_whole(operand, whole_names) for operand in tree.operands)
     return tree.operator in JUMPS
 
 

@@ -89,6 +89,15 @@ class Interval:
 
 
 @dataclass(frozen=True, slots=True)
+class Domain(Interval):
+    """An interval in a box, with what else is known of its name. An index needs both."""
+
+    is_whole: bool = False
+    length: int = 0
+    """For a list, whose items the interval holds: it has at least so many."""
+
+
+@dataclass(frozen=True, slots=True)
 class Range:
     """The finite numbers from `low` to `high`. It is never empty."""
 

@@ -26,16 +26,19 @@ from detsched.problems.formulas.diagnostics import (
     unknown_name,
 )
 from detsched.problems.formulas.tree import (
+    HAS_BEGUN,
+    IN_BRACKETS,
     Aggregate,
     Formula,
     Gather,
+    ListName,
     Name,
     Node,
     Number,
     Operation,
     Operator,
     to_text,
-    walk,
+    walk_deep,
 )
 from detsched.problems.numbers import exact, input_text
 
@@ -60,7 +63,7 @@ _WORDS = frozenset({"and", "or", "not", "if", "else"})
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
 _NUMBER = re.compile(rf"(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][+-]?[0-9]+)?")
 _SIGNS = {
-    **{sign: sign for sign in ("**", "<=", ">=", "==", "!=", *"+-*/<>(),")},
+    **{sign: sign for sign in ("**", "<=", ">=", "==", "!=", *"+-*/<>()[],")},
     **dict.fromkeys("·×⋅∙∗", "*"),
     **dict.fromkeys("−–", "-"),
     **dict.fromkeys("÷∕", "/"),
@@ -74,9 +77,13 @@ _RAISED_DOTS = "\u00b7\u0387"
 _SUBSCRIPTS = "₀₁₂₃₄₅₆₇₈₉"
 _PAIR_PREFIXES = ("i.", "j.")
 _LIKE_A_NAME = re.compile(r"[A-Za-z][A-Za-z_ -]{3,40}")
-_ONE_OPERAND = ("abs", "floor", "ceil", "sqrt", "exp", "log", *map(str, Gather))
-_FUNCTIONS = ("min", "max", *_ONE_OPERAND, "implies")
-_GATHERS = frozenset(map(str, Gather))
+# The other functions' names are free for columns and parameters.
+_NEVER_NAMES = ("sum_all", "sum_before", "prod_before")
+_GATHERS = (*_NEVER_NAMES, "max_all", "min_all")
+_ONE_OPERAND = ("abs", "floor", "ceil", "sqrt", "exp", "log", *_GATHERS)
+_TWO_OPERANDS = ("implies", "previous")
+_FUNCTIONS = ("min", "max", *_ONE_OPERAND, *_TWO_OPERANDS)
+_CLOSING = {"(": ")", "[": "]"}
 _COMPARISONS: dict[type[ast.cmpop], Operator] = {
     ast.Lt: Operator.LESS,
     ast.LtE: Operator.LESS_EQUAL,
@@ -94,13 +101,39 @@ class Combine(StrEnum):
     MAX = "max"
 
 
-@dataclass(frozen=True, slots=True)
-class Objective:
-    text: str = field(compare=False)
-    """As it was given: a name, `sum(f)` or `max(f)`."""
+class Term(NamedTuple):
+    """A `sum(f)` or `max(f)` over the scheduled jobs."""
+
+    name: str
+    """The variable that stands for it in the objective's formula."""
     combine: Combine
     cost: Formula
     """f, the cost of one job."""
+
+
+@dataclass(frozen=True, slots=True)
+class Objective:
+    text: str = field(compare=False)
+    """As it was given: a name or a formula."""
+    formula: Formula
+    terms: tuple[Term, ...]
+    """There is at least one. A formula that has none gets `sum(0)`, which it does not read."""
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is one `sum(f)` or `max(f)` and no more."""
+        tree = self.formula.tree
+        return isinstance(tree, Aggregate) and tree.name == self.terms[0].name
+
+    @property
+    def combine(self) -> Combine:
+        """Of the first term."""
+        return self.terms[0].combine
+
+    @property
+    def cost(self) -> Formula:
+        """Of the first term."""
+        return self.terms[0].cost
 
     def __str__(self) -> str:
         return self.text
@@ -130,11 +163,13 @@ def parse_keys(text: object, field: str) -> tuple[Formula, ...]:
 
 
 def parse_objective(text: object, field: str = "objective") -> Objective:
-    """`sum(f)`, `max(f)` or one of `NAMED_OBJECTIVES`.
+    """One of `NAMED_OBJECTIVES`, or a formula with terms `sum(f)` and `max(f)`.
 
     >>> objective = parse_objective("max-lateness")
     >>> objective.combine.value, objective.cost.text
     ('max', 'C - due')
+    >>> [term.name for term in parse_objective("X*max(C) + sum(w*C)/n").terms]
+    ['max(C)', 'sum(w*C)']
     """
     given = _as_text(text, field)
     spelled_out = NAMED_OBJECTIVES.get(given.strip(), given)
@@ -144,17 +179,11 @@ def parse_objective(text: object, field: str = "objective") -> Objective:
         cause = unknown_name("objective", given.strip(), [*NAMED_OBJECTIVES, "sum(f)", "max(f)"])
         raise marked(field, given, 0, len(given), cause)
     reader = _Reader(spelled_out, field)
-    match reader.syntax:
-        case ast.Call(func=ast.Name() as function, args=[cost], keywords=[]):
-            if (combine := reader.source(function)) in ("sum", "max"):
-                return Objective(given, Combine(combine), _part(reader, cost, field))
-            if combine.lower() in ("sum", "max"):
-                raise reader.refusal(function, in_small_letters(combine, [reader.line(cost)]))
-    raise reader.refusal(
-        reader.syntax,
-        "must be one sum(f) or max(f) over the jobs, such as sum(w*C) or max(max(0, C - d)), "
-        f"or one of: {', '.join(NAMED_OBJECTIVES)}",
-    )
+    reader.terms = terms = {}
+    whole = Formula(spelled_out, reader.tree(reader.syntax), field)
+    if not terms:
+        terms["sum(0)"] = Term("sum(0)", Combine.SUM, parse(0, field))
+    return Objective(given, whole, tuple(terms.values()))
 
 
 def is_name(text: str) -> bool:
@@ -187,7 +216,9 @@ class _Reader:
         self._tokens = _tokens(text, field)
         shapes = [token.shape for token in self._tokens]
         self._columns = list(accumulate((len(shape) + 1 for shape in shapes[:-1]), initial=0))
-        self._repeated_nodes = 0
+        self._repeated_nodes = self._open_brackets = 0
+        self.terms: dict[str, Term] | None = None
+        """Collects each `sum(f)` and `max(f)`. None where they may not stand."""
         self.syntax = self._read(" ".join(shapes))
 
     def _read(self, shape: str) -> ast.expr:
@@ -236,9 +267,14 @@ class _Reader:
                 except InputError as error:
                     raise self.refusal(syntax, f"this number {error}") from None
             case ast.Name():
-                if source in _GATHERS:
+                if source in _NEVER_NAMES:
                     raise self.refusal(syntax, f"{source} needs a term, as in {source}(a)")
-                return Name(source, source=source, offset=offset)
+                name = IN_BRACKETS.get(source, source) if self._open_brackets else source
+                return Name(name, source=source, offset=offset)
+            case ast.Subscript():
+                return self._item(syntax, level)
+            case ast.List():
+                raise self.refusal(syntax, "square brackets index a list, as in p[k]; use ( )")
             case ast.UnaryOp(op=ast.UAdd()):
                 return self.tree(syntax.operand, level + 1)
             case ast.UnaryOp(op=ast.USub()):
@@ -305,24 +341,60 @@ class _Reader:
         ]
         return self._joined(Operator.AND, syntax, links)
 
+    def _item(self, syntax: ast.Subscript, level: int) -> Node:
+        listed = self.tree(syntax.value, level + 1) if type(syntax.value) is ast.Name else None
+        if not isinstance(listed, Name) or isinstance(syntax.slice, ast.Tuple):
+            raise self.refusal(syntax, "only a column or a parameter takes an index, and only one")
+        self._open_brackets += 1
+        index = self.tree(syntax.slice, level + 1)
+        self._open_brackets -= 1
+        name = ListName(listed.source, source=listed.source, offset=listed.offset)
+        return self._node(Operator.ITEM, syntax, [name, index])
+
+    def _aggregate(self, gather: Gather, syntax: ast.Call, level: int) -> Aggregate:
+        terms, self.terms = self.terms, None
+        term = self.tree(syntax.args[0], level + 1)
+        self.terms = terms
+        source, offset = self.source(syntax), self._span(syntax)[0]
+        return Aggregate(f"{gather}({to_text(term)})", gather, term, source=source, offset=offset)
+
+    def _objective_term(self, terms: dict[str, Term], syntax: ast.Call, level: int) -> Node:
+        name, argument = self.source(syntax.func), syntax.args[0]
+        if name == "min":
+            raise self.refusal(syntax, f"write -max(-({self.line(argument)})) for the least")
+        if name != name.lower():
+            raise self.refusal(syntax.func, in_small_letters(name, [self.line(argument)]))
+        total = self._aggregate(Gather(name), syntax, level - 1)
+        # Inside square brackets the text alone would read differently.
+        if self._open_brackets:
+            cost = Formula(self._text, total.term, self._field)
+        else:
+            cost = parse(self.source(argument), self._field)
+        terms.setdefault(total.name, Term(total.name, Combine(name), cost))
+        return total
+
     def _call(self, syntax: ast.Call, level: int) -> Node:
         name, count = self.source(syntax.func), len(syntax.args)
+        if self.terms is not None and count == 1 and name.lower() in ("sum", "max", "min"):
+            return self._objective_term(self.terms, syntax, level)
         if name not in _FUNCTIONS:
             arguments = list(map(self.line, syntax.args))
             raise self.refusal(syntax.func, unknown_function(name, arguments, _FUNCTIONS))
         if name in _ONE_OPERAND and count != 1:
             hint = "; for another base write log(x)/log(base)" if name == "log" else ""
             raise self.refusal(syntax, f"{name} takes one value, not {count}{hint}")
-        if name == "implies" and count != 2:
-            raise self.refusal(syntax, f"implies takes two values, not {count}")
+        if name in _TWO_OPERANDS and count != 2:
+            hint = "; the second is for a run's first job" if name == "previous" else ""
+            raise self.refusal(syntax, f"{name} takes two values, not {count}{hint}")
         if name in ("min", "max") and count < 2:
             raise self.refusal(syntax, f"{name} takes two or more values, not {count}")
-        if name not in _GATHERS:
-            return self._apply(Operator(name), syntax, syntax.args, level)
-        term = self.tree(syntax.args[0], level + 1)
-        source, offset = self.source(syntax), self._span(syntax)[0]
-        text = f"{name}({to_text(term)})"
-        return Aggregate(text, Gather(name), term, source=source, offset=offset)
+        if name in _GATHERS:
+            return self._aggregate(Gather(name), syntax, level)
+        if name == "previous":
+            earlier = self._aggregate(Gather.PREVIOUS, syntax, level)
+            own = self.tree(syntax.args[1], level + 1)
+            return self._node(Operator.IF, syntax, [Name(HAS_BEGUN), earlier, own])
+        return self._apply(Operator(name), syntax, syntax.args, level)
 
 
 def _chain(
@@ -337,7 +409,7 @@ def _chain(
 
 
 def _size(tree: Node) -> int:
-    return sum(1 + _size(node.term) if isinstance(node, Aggregate) else 1 for node in walk(tree))
+    return sum(1 for _ in walk_deep(tree))
 
 
 class _Token(NamedTuple):
@@ -397,14 +469,15 @@ def _continues_name(char: str) -> bool:
 def _unbalanced(tokens: list[_Token]) -> tuple[_Token, str] | None:
     opened: list[_Token] = []
     for token in tokens:
-        if token.shape == "(":
+        if token.shape in _CLOSING:
             opened.append(token)
             if len(opened) > MAX_LEVELS:
                 return token, _TOO_DEEP
-        elif token.shape == ")":
+        elif token.shape in _CLOSING.values():
             if not opened:
                 return token, "this bracket closes nothing"
-            opened.pop()
+            if token.shape != (expected := _CLOSING[opened.pop().shape]):
+                return token, f"the open bracket needs {expected}"
     return (opened[-1], "this bracket is never closed") if opened else None
 
 
@@ -413,7 +486,7 @@ def _side_by_side(tokens: list[_Token], text: str) -> tuple[_Token, str] | None:
     operands = _ANY_NAME, _ANY_NUMBER
     for left, right in pairwise(tokens):
         is_call = left.shape == _ANY_NAME and right.shape == "("
-        if left.shape in (*operands, ")") and right.shape in (*operands, "(") and not is_call:
+        if left.shape in (*operands, ")", "]") and right.shape in (*operands, "(") and not is_call:
             words = [text[token.start : token.end] for token in (left, right)]
             return right, missing_operator(words, _WORDS)
     return None

@@ -16,11 +16,12 @@ from gmpy2 import mpq
 from detsched.problems.errors import InputError, Refusal, quoted
 from detsched.problems.formulas.deadline import check_deadline
 from detsched.problems.formulas.evaluating import COMPARE, ONE, ZERO, Undefined
-from detsched.problems.formulas.exact import EXACT, within_limit
+from detsched.problems.formulas.exact import EXACT, item, within_limit
 from detsched.problems.formulas.intervals import End, Interval, finite, is_infinite
 from detsched.problems.formulas.tree import (
     LAZY,
     STAIRS,
+    Items,
     Name,
     Node,
     Number,
@@ -181,6 +182,9 @@ class Splitter(ABC, Generic[_D, _F]):
             return [(domain, self.level(node.value))]
         if isinstance(node, Name):
             return [(domain, self.on(domain, self.named(node)))]
+        assert isinstance(node, Operation), "a list stands only before an index"
+        if node.operator is Operator.ITEM:
+            return self.collected(node, domain, self._items(node, domain))
         if node.operator is Operator.IF:
             return self.collected(node, domain, self._choice(node, domain))
         if node.operator in LAZY:
@@ -206,6 +210,16 @@ class Splitter(ABC, Generic[_D, _F]):
                 yield part, None
             else:
                 yield from self.split(node.operands[1 if truth.constant else 2], part)
+
+    def _items(self, node: Operation, domain: _D) -> Iterator[Part[_D, _F]]:
+        listed, index = node.operands
+        for part, function in self.split(index, domain):
+            if not isinstance(listed, Items) or not (function is None or function.is_constant):
+                raise self._curved(node)
+            try:
+                yield part, None if function is None else self.level(item(listed, function.constant))
+            except Undefined:
+                yield part, None
 
     def _connective(self, node: Operation, domain: _D) -> list[Part[_D, _F]]:
         undecided = self.level(ONE if node.operator is Operator.AND else ZERO)

@@ -1,40 +1,67 @@
 """Which names each kind of formula may use."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 
 from detsched.problems.errors import InputError, quoted
 from detsched.problems.formulas.diagnostics import marked, unknown_name
-from detsched.problems.formulas.tree import Aggregate, Formula, Gather, Name, walk
+from detsched.problems.formulas.tree import (
+    BATCH,
+    HAS_BEGUN,
+    MACHINE,
+    Aggregate,
+    Formula,
+    Gather,
+    Items,
+    ListName,
+    Name,
+    Node,
+    previous_terms,
+    walk,
+    walk_deep,
+)
 
 
 class Scope(Enum):
-    """A kind of formula. Each may use the parameters, `n` and `sum_all`."""
+    """A kind of formula. Each may use the parameters, `n` and the `_all` functions."""
 
     INSTANCE = auto()
-    """`start` and `setup`: nothing more."""
+    """`start`: nothing more."""
+    OBJECTIVE = auto()
+    """The terms `sum(f)` and `max(f)`. Each f is checked by itself, as a `COST`."""
     JOB = auto()
-    """`release` and keys: the job's columns too."""
+    """`release`, `rejection` and keys: the job's columns."""
+    SETUP = auto()
+    """Columns, `t`, `k` and `waited`, and in brackets `machine` and `batch`."""
     DURATION = auto()
-    """Columns, `t`, `k`, `waited`, `sum_before` and `prod_before`."""
+    """Those, and `sum_before`, `prod_before` and `previous`."""
     COST = auto()
-    """The f of an objective: columns and `C`."""
+    """The f of an objective, and `require`: those, and `C`."""
     ASSUMPTION = auto()
     """Columns: either all plain, or all as `i.a` and `j.a`."""
 
 
+_IN_A_RUN = (Scope.DURATION, Scope.COST)
+_ON_THE_CLOCK = (Scope.SETUP, *_IN_A_RUN)
 _VARIABLES = {
-    "t": ("the job's start time", Scope.DURATION),
-    "k": ("the job's position", Scope.DURATION),
-    "waited": ("the time since the run began", Scope.DURATION),
-    "C": ("the job's completion time", Scope.COST),
+    "t": ("the job's start time", _ON_THE_CLOCK),
+    "k": ("the job's position", _ON_THE_CLOCK),
+    "waited": ("the time since the run began", _ON_THE_CLOCK),
+    "C": ("the job's completion time", (Scope.COST,)),
+    MACHINE: ("the number of the job's machine or stage", _ON_THE_CLOCK),
+    BATCH: ("the number of the job's batch", _ON_THE_CLOCK),
+}
+_PLACES = {
+    Scope.SETUP: "the setup",
+    Scope.DURATION: "the duration",
+    Scope.COST: "require and the objective's sum(f) or max(f)",
 }
 TIME_VARIABLES = frozenset({"t", "waited", "C"})
 """Those that are read from the clock."""
-_PLACES = {Scope.DURATION: "the duration", Scope.COST: "the objective"}
-RESERVED_NAMES = {name: meaning for name, (meaning, _) in _VARIABLES.items()} | {
-    "n": "the number of jobs"
+RESERVED_NAMES = {
+    **{name: meaning for name, (meaning, _) in _VARIABLES.items() if name not in (MACHINE, BATCH)},
+    "n": "the number of jobs",
 }
 """The names that never mean a column or a parameter, and what they do mean."""
 
@@ -44,19 +71,20 @@ def check_scope(
     scope: Scope,
     parameters: Collection[str],
     columns: Collection[str] | None = None,
+    lists: Iterable[str] = (),
 ) -> tuple[str, ...]:
     """Refuse a name that the formula may not use, and return the columns that it does use.
 
-    Without `columns`, every name that means nothing else is a column.
+    Without `columns`, every name that means nothing else is a column. A list needs an index, and a
+    number takes none. Which is which shows in the values, if `parameters` or `columns` map to any,
+    and otherwise in `lists`.
     """
-    checker = _Checker(formula, scope, parameters, columns)
-    used: list[str | None] = []
-    for node in walk(formula.tree):
-        if isinstance(node, Aggregate):
-            used.extend(checker.aggregate_columns(node))
-        elif isinstance(node, Name):
-            used.append(checker.column(node))
-    return tuple(dict.fromkeys(column for column in used if column is not None))
+    is_list = dict.fromkeys(lists, True)
+    for data in (columns, parameters):
+        if isinstance(data, Mapping):
+            is_list |= {name: isinstance(x, Items) for name, x in data.items() if x is not None}
+    checker = _Checker(formula, scope, parameters, columns, is_list)
+    return tuple(dict.fromkeys(checker.columns_used()))
 
 
 def bare_name(name: str) -> str:
@@ -75,39 +103,72 @@ class _Checker:
     scope: Scope
     parameters: Collection[str]
     columns: Collection[str] | None
+    is_list: Mapping[str, bool]
 
-    def column(self, node: Name) -> str | None:
+    def columns_used(self) -> Iterator[str]:
+        for node in walk(self.formula.tree):
+            if previous := previous_terms(node):
+                self._allow(node, "previous", _IN_A_RUN)
+                for term in previous:
+                    yield from self._term_columns(Gather.PREVIOUS, term)
+            elif isinstance(node, Aggregate):
+                if node.gather.is_running:
+                    self._allow(node, node.gather, _IN_A_RUN)
+                if node.gather.is_running or node.gather.is_overall:
+                    yield from self._term_columns(node.gather, node.term)
+            elif isinstance(node, Name) and (column := self._column(node)):
+                yield column
+        for node in walk_deep(self.formula.tree):
+            if isinstance(node, Name) and not isinstance(node, Aggregate):
+                self._check_index(node)
+
+    def _allow(self, node: Node, what: str, scopes: tuple[Scope, ...]) -> None:
+        if self.scope not in scopes:
+            places = ", ".join(_PLACES[scope] for scope in scopes)
+            raise self._refusal(node, f"only {places} may use {what}")
+
+    def _column(self, node: Name) -> str | None:
         """The column that a name outside any aggregate stands for, if it is one."""
         name = node.name
         if name in _VARIABLES:
-            meaning, home = _VARIABLES[name]
-            if self.scope is not home:
-                raise self._refusal(node, f"{name} is {meaning}; only {_PLACES[home]} may use it")
+            meaning, scopes = _VARIABLES[name]
+            self._allow(node, f"{node.source}, which is {meaning}", scopes)
             return None
-        if self._is_shared(name):
+        if self._is_shared(name) or name == HAS_BEGUN:
             return None
         if "." in name:
             return self._pair_column(node)
-        if self.scope is Scope.INSTANCE:
+        if self.scope in (Scope.INSTANCE, Scope.OBJECTIVE):
             cause = unknown_name("parameter", name, [*self.parameters, "n"])
-            raise self._refusal(node, f"{cause}. A column can stand only inside sum_all(…) here")
+            homes = "sum_all(…)" if self.scope is Scope.INSTANCE else "sum(…), max(…) or sum_all(…)"
+            raise self._refusal(node, f"{cause}. A column can stand only inside {homes} here")
         if self.scope is Scope.ASSUMPTION and is_about_pairs(self.formula):
             raise self._refusal(node, f"say whose {quoted(name)} this is: i.{name} or j.{name}")
-        own = [variable for variable, (_, home) in _VARIABLES.items() if home is self.scope]
-        return self._known_column(node, name, [*self.parameters, *own, "n"])
+        own = [x for x in RESERVED_NAMES if x == "n" or self.scope in _VARIABLES[x][1]]
+        return self._known_column(node, name, [*self.parameters, *own])
 
-    def aggregate_columns(self, aggregate: Aggregate) -> list[str]:
-        if aggregate.gather is not Gather.SUM_ALL and self.scope is not Scope.DURATION:
-            raise self._refusal(aggregate, f"only the duration may use {aggregate.gather}")
-        columns = []
-        for node in walk(aggregate.term):
-            if not isinstance(node, Name) or self._is_shared(node.name):
+    def _term_columns(self, gather: Gather, term: Node) -> Iterator[str]:
+        allowed: Collection[str] = _VARIABLES
+        takes = "columns, parameters, n, t, k, waited and C"
+        if gather.is_overall or gather is Gather.PREVIOUS:
+            allowed = () if gather.is_overall else (MACHINE, BATCH)
+            takes = "columns, parameters and n"
+        for node in walk(term):
+            if not isinstance(node, Name) or node.name in (*allowed, HAS_BEGUN):
                 continue
             if isinstance(node, Aggregate) or node.name in _VARIABLES or "." in node.name:
-                cause = f"{aggregate.gather} takes a formula in columns, parameters and n alone"
-                raise self._refusal(node, cause)
-            columns.append(self._known_column(node, node.name, [*self.parameters, "n"]))
-        return columns
+                raise self._refusal(node, f"{gather} takes a formula in {takes} alone")
+            if not self._is_shared(node.name):
+                yield self._known_column(node, node.name, [*self.parameters, "n"])
+
+    def _check_index(self, node: Name) -> None:
+        name, is_indexed = bare_name(node.name), isinstance(node, ListName)
+        is_list = name not in RESERVED_NAMES and self.is_list.get(name, is_indexed)
+        if is_list and not is_indexed:
+            cause = f"{quoted(name)} is a list, so it needs an index, as in {node.name}[1]"
+            raise self._refusal(node, cause)
+        if is_indexed and not is_list:
+            raise self._refusal(node, f"{quoted(name)} is one number, so it takes no index")
 
     def _is_shared(self, name: str) -> bool:
         return name == "n" or (name in self.parameters and name not in _VARIABLES)
@@ -125,6 +186,6 @@ class _Checker:
             raise self._refusal(node, unknown_name("name", column, [*others, *self.columns]))
         return column
 
-    def _refusal(self, node: Name, cause: str) -> InputError:
+    def _refusal(self, node: Node, cause: str) -> InputError:
         end = node.offset + len(node.source)
         return marked(self.formula.field, self.formula.text, node.offset, end, cause)

@@ -16,7 +16,7 @@ from gmpy2 import mpq
 from numpy.typing import NDArray
 
 from detsched.arrays import Floats
-from detsched.problems.formulas import Node, Operator, to_float
+from detsched.problems.formulas import Items, Node, Operator, to_float
 from detsched.problems.formulas.evaluating import Arithmetic, Evaluator
 
 # An operation errs by at most 2^-53 of its result, and so does the widening itself.
@@ -144,6 +144,10 @@ def _joined(combine: np.ufunc, truths: Iterable[tuple[_Truths, _Truths]]) -> Spa
     return _condition(*(reduce(combine, ends) for ends in zip(*truths)))
 
 
+def _any_item(items: Items, _: Span) -> Span:
+    return Span(np.asarray(_below(min(items.values))), np.asarray(-_below(-max(items.values))))
+
+
 _SPANS = Arithmetic(
     number=lambda number: Span(np.asarray(_below(number)), np.asarray(-_below(-number))),
     operations={
@@ -162,6 +166,7 @@ _SPANS = Arithmetic(
         Operator.LOG: lambda x: widened(
             np.log(np.maximum(x.low, 0)), np.log(x.high), _LIBRARY_ERROR
         ),
+        Operator.ITEM: _any_item,
         Operator.IF: _choice,
         Operator.NOT: lambda x: _condition(*_negated(*_truth(x))),
         Operator.AND: lambda *parts: _joined(np.logical_and, map(_truth, parts)),

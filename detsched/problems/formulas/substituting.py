@@ -1,21 +1,25 @@
 """Partial evaluation, which specialises a formula to one instance or one job by folding constants.
 
-Aggregates get their values here too: `sum_all` once for an instance, and the others along a run.
+Aggregates get their values here too: the `_all` ones once, and the others along a run.
 """
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from gmpy2 import mpq
 
 from detsched.problems.arithmetic import fold
 from detsched.problems.formulas.evaluating import ONE, ZERO, TooLarge, Undefined
-from detsched.problems.formulas.exact import EXACT, given_value, is_rounded, within_limit
+from detsched.problems.formulas.exact import EXACT, given_value, is_rounded, item, within_limit
 from detsched.problems.formulas.forms import is_always_defined
 from detsched.problems.formulas.tree import (
     ASSOCIATIVE,
+    OVER_ALL,
     Aggregate,
+    Datum,
     Gather,
+    Items,
     Name,
     Node,
     Number,
@@ -25,6 +29,7 @@ from detsched.problems.formulas.tree import (
     is_condition,
 )
 
+_CONSTANTS = Number, Items
 _NEUTRAL = {Operator.ADD: ZERO, Operator.MULTIPLY: ONE}
 # Terms are added in a balanced tree, which is quick, but long ones must not pile up first.
 _MOST_BYTES_HELD = 2**21
@@ -40,18 +45,18 @@ def substitute(tree: Node, values: Mapping[str, mpq | Node]) -> Node:
 
 
 def shared_values(
-    tree: Node, parameters: Mapping[str, mpq], jobs: Sequence[Mapping[str, mpq]]
+    tree: Node, parameters: Mapping[str, Datum], jobs: Sequence[Mapping[str, Datum]]
 ) -> dict[str, mpq | Node]:
-    """What to `substitute` for the whole instance: the parameters, `n` and each `sum_all`.
+    """What to `substitute` for the whole instance: the parameters, `n` and each `_all` term.
 
     A sum with an undefined term becomes that term, so it fails only where it is evaluated.
     A sum that passes the digit limit raises `TooLarge` here.
     """
     shared: dict[str, mpq | Node] = {**parameters, "n": mpq(len(jobs))}
     totals = {
-        aggregate.name: _sum_all(aggregate, shared, jobs)
+        aggregate.name: _over_all(aggregate, shared, jobs)
         for aggregate in aggregates(tree)
-        if aggregate.gather is Gather.SUM_ALL
+        if aggregate.gather.is_overall
     }
     return shared | totals
 
@@ -63,14 +68,16 @@ def empty_value(aggregate: Aggregate) -> mpq:
 
 def extended(aggregate: Aggregate, running: mpq | None, term: mpq | None) -> mpq | None:
     """A running aggregate's value after one more job. None stands for an undefined value."""
+    if aggregate.gather is Gather.PREVIOUS:
+        return term
     if running is None or term is None:
         return None
     is_product = aggregate.gather is Gather.PROD_BEFORE
     return within_limit(running * term if is_product else running + term, aggregate.source)
 
 
-def _sum_all(
-    aggregate: Aggregate, shared: Mapping[str, mpq | Node], jobs: Sequence[Mapping[str, mpq]]
+def _over_all(
+    aggregate: Aggregate, shared: Mapping[str, mpq | Node], jobs: Sequence[Mapping[str, Datum]]
 ) -> Node:
     common = substitute(aggregate.term, shared)
     terms: list[mpq] = []
@@ -89,7 +96,8 @@ def _sum_all(
 
 
 def _total(terms: list[mpq], aggregate: Aggregate) -> mpq:
-    return fold(terms, lambda left, right: within_limit(left + right, aggregate.source), ZERO)
+    operator = OVER_ALL[aggregate.gather]
+    return fold(terms, lambda *pair: EXACT.apply(operator, pair, aggregate.source), ZERO)
 
 
 def _number(number: mpq, origin: Node) -> Number:
@@ -112,7 +120,7 @@ class _Folder:
 
     def _fold(self, node: Node) -> Node:
         self._rounded |= node.rounded
-        if isinstance(node, Number):
+        if isinstance(node, _CONSTANTS):
             return node
         if isinstance(node, Name):
             return self._look_up(node)
@@ -123,6 +131,8 @@ class _Folder:
                 return self._connective(node)
             case Operator.IMPLIES:
                 return self._implication(node)
+            case Operator.ITEM:
+                return self._item(node)
         operands = [self._fold(operand) for operand in node.operands]
         numbers = [operand.value for operand in operands if isinstance(operand, Number)]
         try:
@@ -149,6 +159,13 @@ class _Folder:
             self._rounded |= given.rounded
             return given
         return _number(given if type(given) is mpq else given_value(given, node), node)
+
+    def _item(self, node: Operation) -> Node:
+        listed, index = map(self._fold, node.operands)
+        if isinstance(listed, Items) and isinstance(index, Number):
+            with suppress(Undefined):
+                return _number(item(listed, index.value), node)
+        return _operation(Operator.ITEM, [listed, index], node)
 
     def _choice(self, node: Operation) -> Node:
         condition = self._fold(node.operands[0])

@@ -12,6 +12,13 @@ from gmpy2 import mpq
 
 from detsched.problems.numbers import input_text
 
+# These names have a space, so that no column or parameter can be one of them.
+MACHINE, BATCH = "the machine", "the batch"
+"""What `machine` and `batch` mean inside square brackets."""
+HAS_BEGUN = "the run has begun"
+"""0 for the first job of a run, and 1 for the others. `previous` chooses by it."""
+IN_BRACKETS = {"machine": MACHINE, "batch": BATCH}
+
 
 class Operator(StrEnum):
     """What an `Operation` does. `a - b` is the sum of a and the negation of b."""
@@ -33,6 +40,8 @@ class Operator(StrEnum):
     EQUAL = "=="
     NOT_EQUAL = "!="
     IMPLIES = "implies"
+    # A list, and an index that counts from 1.
+    ITEM = "[]"
     # One operand.
     NEGATE = "-"
     NOT = "not"
@@ -62,7 +71,7 @@ ASSOCIATIVE = frozenset({Operator.ADD, Operator.MULTIPLY, Operator.MIN, Operator
 _SAFE_IN_EVERY_WAY = frozenset(map(Operator, ("+", "-", "*", "min", "max", "abs")))
 TOTAL = _SAFE_IN_EVERY_WAY | JUMPS | {Operator.IF, Operator.EXP}
 """The operators that are defined for all operands."""
-RATIONAL = _SAFE_IN_EVERY_WAY | JUMPS | {Operator.IF, Operator.DIVIDE}
+RATIONAL = _SAFE_IN_EVERY_WAY | JUMPS | {Operator.IF, Operator.DIVIDE, Operator.ITEM}
 """The operators whose value is never rounded."""
 _CONTINUOUS = _SAFE_IN_EVERY_WAY | set(map(Operator, ("/", "**", "sqrt", "exp", "log")))
 
@@ -71,8 +80,33 @@ class Gather(StrEnum):
     """How an `Aggregate` combines its term, and over which jobs."""
 
     SUM_ALL = "sum_all"
+    MAX_ALL = "max_all"
+    MIN_ALL = "min_all"
     SUM_BEFORE = "sum_before"
     PROD_BEFORE = "prod_before"
+    PREVIOUS = "previous"
+    """`previous(x, y)` is an `if` on `HAS_BEGUN`, with this aggregate of x and then y."""
+    # The terms of an objective, over the scheduled jobs.
+    SUM = "sum"
+    MAX = "max"
+
+    @property
+    def is_overall(self) -> bool:
+        """Whether it is over all jobs, and so is a constant of the instance."""
+        return self in OVER_ALL
+
+    @property
+    def is_running(self) -> bool:
+        """Whether it is over the earlier jobs of a run."""
+        return self in (Gather.SUM_BEFORE, Gather.PROD_BEFORE, Gather.PREVIOUS)
+
+
+OVER_ALL = {
+    Gather.SUM_ALL: Operator.ADD,
+    Gather.MAX_ALL: Operator.MAX,
+    Gather.MIN_ALL: Operator.MIN,
+}
+"""What joins the terms of each aggregate over all jobs."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,8 +134,24 @@ class Name(_Written):
 
 
 @dataclass(frozen=True, slots=True)
+class ListName(Name):
+    """The `p` of `p[i]`. It stands only as the first operand of an `ITEM`."""
+
+
+@dataclass(frozen=True, slots=True)
+class Items(_Written):
+    """The value of a `ListName`, in a row of data or, after `substitute`, in a tree."""
+
+    values: tuple[mpq, ...]
+
+
+Datum: TypeAlias = mpq | Items
+"""The value of a parameter, or of a column for one job."""
+
+
+@dataclass(frozen=True, slots=True)
 class Aggregate(Name):
-    """A sum or product over jobs: a variable whose name is its text, such as `sum_before(g)`.
+    """A sum, product or extreme over jobs: a variable whose name is its text, such as `sum_before(g)`.
 
     Its term speaks of other jobs, so a value for this job's `g` must never reach it. That is why
     it is a leaf, with the term set aside.
@@ -117,7 +167,7 @@ class Operation(_Written):
     operands: tuple["Node", ...]
 
 
-Node: TypeAlias = Number | Name | Operation
+Node: TypeAlias = Number | Name | Items | Operation
 
 
 def walk(tree: Node) -> Iterator[Node]:
@@ -128,6 +178,14 @@ def walk(tree: Node) -> Iterator[Node]:
         yield node
         if isinstance(node, Operation):
             waiting.extend(reversed(node.operands))
+
+
+def walk_deep(tree: Node) -> Iterator[Node]:
+    """As `walk`, with the nodes of each aggregate's term after it."""
+    for node in walk(tree):
+        yield node
+        if isinstance(node, Aggregate):
+            yield from walk_deep(node.term)
 
 
 def variables(tree: Node) -> tuple[str, ...]:
@@ -164,6 +222,14 @@ def read_by_jumps(tree: Node) -> Iterator[Node]:
             yield from node.operands[:1] if node.operator is Operator.IF else node.operands
 
 
+def previous_terms(node: Node) -> tuple[Node, Node] | None:
+    """x and y, if the node is `previous(x, y)`."""
+    match node:
+        case Operation(Operator.IF, (Name(), Aggregate(_, Gather.PREVIOUS, of_earlier), of_own)):
+            return of_earlier, of_own
+    return None
+
+
 def is_condition(tree: Node) -> bool:
     return isinstance(tree, Operation) and tree.operator in CONDITIONS
 
@@ -179,18 +245,16 @@ class Formula:
     @property
     def names(self) -> tuple[str, ...]:
         """The plain names that it uses, also inside aggregates, in order of appearance."""
-        return tuple(dict.fromkeys(_plain_names(self.tree)))
+        nodes = (node for node in walk_deep(self.tree) if not isinstance(node, Aggregate))
+        names = (node.name for node in nodes if isinstance(node, Name))
+        return tuple({name: None for name in names if name not in (MACHINE, BATCH, HAS_BEGUN)})
+
+    def reads(self, name: str) -> bool:
+        """Whether it uses a name such as `MACHINE`, also inside an aggregate."""
+        return Name(name) in walk_deep(self.tree)
 
     def __str__(self) -> str:
         return self.text
-
-
-def _plain_names(tree: Node) -> Iterator[str]:
-    for node in walk(tree):
-        if isinstance(node, Aggregate):
-            yield from _plain_names(node.term)
-        elif isinstance(node, Name):
-            yield node.name
 
 
 class _Binding(IntEnum):
@@ -226,6 +290,8 @@ def _operand(node: Node, needed: _Binding) -> str:
 def _written(node: Node) -> tuple[str, _Binding]:
     if isinstance(node, Name):
         return node.name, _Binding.ATOM
+    if isinstance(node, Items):
+        return f"[{', '.join(map(input_text, node.values))}]", _Binding.ATOM
     if isinstance(node, Number):
         digits = input_text(abs(node.value))
         text, binding = (f"-{digits}", _Binding.SIGN) if node.value < 0 else (digits, _Binding.ATOM)
@@ -250,6 +316,13 @@ def _written(node: Node) -> tuple[str, _Binding]:
             return " and ".join(_operand(part, _Binding.NOT) for part in operands), _Binding.AND
         case Operator.OR:
             return " or ".join(_operand(part, _Binding.AND) for part in operands), _Binding.OR
+        case Operator.ITEM:
+            index = to_text(last)
+            for word, name in IN_BRACKETS.items():
+                index = index.replace(name, word)
+            return f"{to_text(first)}[{index}]", _Binding.ATOM
+        case Operator.IF if previous := previous_terms(node):
+            return f"previous({', '.join(map(to_text, previous))})", _Binding.ATOM
         case Operator.IF:
             condition, chosen = (_operand(part, _Binding.OR) for part in operands[:2])
             return f"{chosen} if {condition} else {to_text(last)}", _Binding.CHOICE
