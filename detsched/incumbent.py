@@ -14,7 +14,7 @@ from typing import Generic, TypeAlias, TypeVar
 
 from gmpy2 import mpq
 
-from detsched.problems import InputError, Instance, Runs
+from detsched.problems import InputError, Instance, OutsideProblem, Runs
 from detsched.problems.evaluation import check_schedule
 from detsched.problems.formulas.deadline import check_deadline
 from detsched.problems.numbers import short_text
@@ -149,9 +149,11 @@ class Search(Generic[Problem]):
 
     def offer(self, runs: Runs) -> mpq:
         """Evaluate a schedule exactly, keep it if it is the best so far, and return its value."""
-        runs = [run for run in runs if run]
+        runs = self.instance.tidy(runs)
         try:
             check_schedule(self.instance, runs)
+        except OutsideProblem:
+            raise
         except InputError as error:
             raise EngineFault(f"it gave an invalid schedule: {error}") from None
         value = self.instance.value(runs)

@@ -135,7 +135,7 @@ def linear_durations(search: Search[Custom], analysis: Analysis) -> list[LinearD
     """For each job, in every schedule whose durations are valid. Neither part is negative."""
     system, earliest = analysis.system, analysis.system.initial[CLOCK]
     names = system.columns_in(system.duration)
-    known: dict[tuple[mpq, ...], tuple[mpq, mpq]] = {}
+    known: dict[tuple[object, ...], tuple[mpq, mpq]] = {}
     durations = []
     for job, row in enumerate(system.rows):
         search.check_time()

@@ -80,6 +80,7 @@ _METHODS = (
     _ROWS.brute_force(
         f"{_SEARCH}.brute_force:for_custom",
         objection=f"{_SEARCH}.brute_force:why_not_custom",
+        supports=EVERY_FEATURE,
         inline_jobs=_EXACT_INLINE_JOBS,
     ),
     _ROWS.subset_dp(

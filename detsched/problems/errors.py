@@ -12,6 +12,10 @@ class Refusal(InputError):
     """A valid instance that the chosen method does not take."""
 
 
+class BrokenRequirement(InputError):
+    """A job of a schedule does not meet a condition of `require`."""
+
+
 class OutsideProblem(InputError):
     """A schedule has shown that the instance breaks its problem's definition."""
 

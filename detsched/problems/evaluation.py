@@ -173,7 +173,7 @@ def evaluate(instance: Instance, schedule: object) -> Evaluation:
 
 
 def to_runs(instance: Instance, schedule: object) -> Runs:
-    """A schedule as job positions, without the empty runs of idle machines.
+    """A schedule as job positions, without the empty runs that `Instance.tidy` drops.
 
     Raises `InputError` unless it is valid for the instance.
     """
@@ -199,7 +199,7 @@ def to_runs(instance: Instance, schedule: object) -> Runs:
                     raise InputError(f"run {number}: unknown job {quoted(job_id)}") from None
             runs.append([position[str(job_id)] for job_id in run])
     check_schedule(instance, runs)
-    return runs if all(runs) else [run for run in runs if run]
+    return runs if all(runs) else instance.tidy(runs)
 
 
 def _is_list(value: object) -> TypeGuard[Iterable[object]]:
@@ -209,8 +209,9 @@ def _is_list(value: object) -> TypeGuard[Iterable[object]]:
 
 
 def check_schedule(instance: Instance, runs: Runs) -> None:
-    """Raise `InputError` unless the runs hold every job once and obey the problem's rules."""
-    if not all(runs) and instance.layout is not Layout.MACHINES:
+    """Raise `InputError` unless each job is there once, or is rejected, and the rules hold."""
+    is_idle = instance.may_reject and runs == [[]]
+    if not all(runs) and instance.layout is not Layout.MACHINES and not is_idle:
         raise InputError(f"run {[bool(run) for run in runs].index(False) + 1} is empty")
     seen = bytearray(len(instance))
     for job in chain.from_iterable(runs):
@@ -222,6 +223,7 @@ def check_schedule(instance: Instance, runs: Runs) -> None:
                 if job not in everyone:
                     raise InputError(f"run {number}: job {quoted(instance.ids[job])} is repeated")
                 everyone.remove(job)
-        others = f" (and {len(everyone) - 1:,} more)" if len(everyone) > 1 else ""
-        raise InputError(f"job {quoted(instance.ids[min(everyone)])} is missing{others}")
+        if not instance.may_reject:
+            others = f" (and {len(everyone) - 1:,} more)" if len(everyone) > 1 else ""
+            raise InputError(f"job {quoted(instance.ids[min(everyone)])} is missing{others}")
     instance.check_runs(runs)

@@ -7,7 +7,7 @@ from typing import ClassVar, TypeAlias
 
 from gmpy2 import mpfr, mpq
 
-from detsched.problems.errors import InputError, Refusal
+from detsched.problems.errors import InputError, OutsideProblem, Refusal
 from detsched.problems.instance_data import InstanceData
 from detsched.problems.layout import Layout, Runs, Schedule, Slot, Time, arrangements
 
@@ -36,6 +36,8 @@ class Instance(InstanceData, ABC):
     layout: Layout = Layout.BATCHES
     run_name: str
     objective_name: str = "makespan"
+    may_reject: bool = False
+    """Whether a schedule may leave jobs out."""
 
     # What a schedule is, and what it costs.
 
@@ -110,7 +112,7 @@ class Instance(InstanceData, ABC):
             raise InputError(f"a {self.problem} schedule has one run, not {len(runs)}")
 
     def any_runs(self) -> Runs:
-        """Some feasible schedule, found without any search."""
+        """Some schedule, found without any search. If finding one is hard, it may be infeasible."""
         return [list(range(len(self)))]
 
     def candidates(self) -> Iterator[Runs]:
@@ -125,9 +127,14 @@ class Instance(InstanceData, ABC):
 
         Returns:
             False if `check_runs` refuses it.
+
+        Raises:
+            OutsideProblem: If it shows that the instance breaks its problem's definition.
         """
         try:
             self.check_runs(runs)
+        except OutsideProblem:
+            raise
         except InputError:
             return False
         return True
@@ -185,10 +192,32 @@ class Instance(InstanceData, ABC):
             runs: The schedule, as lists of job positions from 0.
 
         Returns:
-            The schedule, without the empty runs.
+            The schedule, without the empty runs that `tidy` drops.
         """
         ids = self.ids
-        return [named for run in runs if (named := [ids[job] for job in run])]
+        return [[ids[job] for job in run] for run in self.tidy(list(map(list, runs)))]
+
+    def tidy(self, runs: Runs) -> Runs:
+        """Drop the empty runs, except those that say which machine a later run is on.
+
+        Args:
+            runs: The schedule, as lists of job positions from 0.
+
+        Returns:
+            The same schedule.
+        """
+        return [run for run in runs if run]
+
+    def rejected(self, runs: Runs) -> list[int]:
+        """The jobs that a schedule leaves out.
+
+        Args:
+            runs: The schedule, as lists of job positions from 0.
+
+        Returns:
+            Their positions, in rising order.
+        """
+        return sorted(set(range(len(self))).difference(*runs))
 
     # Special cases.
 

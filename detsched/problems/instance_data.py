@@ -42,9 +42,10 @@ _ALWAYS_QUICK_JOBS = 8
 # so many of its first values are different objects.
 _SAMPLE_SIZE, _MANY_DISTINCT = 50_000, 20_000
 
-Column: TypeAlias = tuple[mpq, ...] | tuple[str, ...]
-"""One job field's values: numbers, or labels such as the ids of groups."""
+Column: TypeAlias = tuple[mpq, ...] | tuple[str, ...] | tuple[tuple[mpq, ...], ...]
+"""One job field's values: numbers, labels such as the ids of groups, or lists of numbers."""
 Converted = TypeVar("Converted")
+Packed = TypeVar("Packed")
 
 
 class Job(Protocol):
@@ -197,7 +198,9 @@ class InstanceData:
     @cached_property
     def jobs(self) -> tuple[Job, ...]:
         """The jobs, each with its `id` and its fields as attributes."""
-        columns = (_converted(self.column(field), fraction) for field in self.columns)
+        columns = (
+            _converted(self.column(field), fraction, tuple[Fraction, ...]) for field in self.columns
+        )
         return tuple(map(self.job_type, self.ids, *columns))
 
     def json_fields(self) -> dict[str, Json]:
@@ -213,9 +216,12 @@ class InstanceData:
         fields = self.json_fields().items()
         return {field: value for field, value in fields if isinstance(value, int | float | str)}
 
-    def json_rows(self) -> Iterable[tuple[int | float | str, ...]]:
+    def json_rows(self) -> Iterable[tuple[Json, ...]]:
         """Each job's values in their JSON form, in the order of `job_fields`."""
-        return zip(self.ids, *(_converted(self.column(name), json_number) for name in self.columns))
+        return zip(
+            self.ids,
+            *(_converted(self.column(name), json_number, list[Json]) for name in self.columns),
+        )
 
     def to_dict(self) -> dict[str, Json]:
         """The JSON form, which `from_dict` reads back without loss."""
@@ -248,7 +254,8 @@ class InstanceData:
         caption = [f"{self.name or 'instance'}: {self.problem}, {len(self):,} jobs"]
         caption += [f"{field} {value}" for field, value in self.plain_fields().items()]
         columns = (
-            _converted(self.column(field)[:ROWS_SHOWN], input_text) for field in self.columns
+            _converted(self.column(field)[:ROWS_SHOWN], input_text, ", ".join)
+            for field in self.columns
         )
         rows = zip(self.ids[:ROWS_SHOWN], *columns)
         return html_table(", ".join(caption), self.job_fields, rows, len(self))
@@ -269,13 +276,26 @@ class InstanceData:
 
 
 def is_numeric(column: Column) -> TypeGuard[tuple[mpq, ...]]:
-    return not isinstance(column[0], str)
+    return not isinstance(column[0], str | tuple)
 
 
-def _converted(column: Column, convert: Callable[[mpq], Converted]) -> Iterable[Converted | str]:
-    """The column with each distinct number converted once. Labels stay as they are."""
-    if not is_numeric(column):
-        return map(str, column)
+def _converted(
+    column: Column,
+    convert: Callable[[mpq], Converted],
+    pack: Callable[[list[Converted]], Packed],
+) -> Iterable[Converted | Packed | str]:
+    """The column with its numbers converted, and its lists packed. Labels stay as they are."""
+    if is_numeric(column):
+        return _each_converted(column, convert)
+    return (
+        pack([*_each_converted(x, convert)]) if isinstance(x, tuple) else str(x) for x in column
+    )
+
+
+def _each_converted(
+    column: Sequence[mpq], convert: Callable[[mpq], Converted]
+) -> Iterable[Converted]:
+    """Each distinct number is converted once."""
     distinct = dict(zip(map(id, column), column))
     results = {key: convert(value) for key, value in distinct.items()}
     return map(results.__getitem__, map(id, column))

@@ -4,13 +4,13 @@
 search that evaluates each common prefix once, for the problems whose definition allows it.
 """
 
-import operator
 from collections.abc import Callable, Container, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from gmpy2 import mpq
 
-from detsched.incumbent import Search
+from detsched.incumbent import Infeasible, Search
 from detsched.problems import (
     Custom,
     Groups,
@@ -18,9 +18,11 @@ from detsched.problems import (
     Layout,
     OpenEndPacking,
     Refusal,
+    Runs,
     Sequencing,
 )
 from detsched.problems.custom.evaluator import RunState
+from detsched.problems.custom.structure import Structure, with_job
 
 MOST_JOBS = 10
 # Each order can be cut into batches in 2^(n - 1) ways, so 8 jobs have as many schedules as 10 have
@@ -150,63 +152,85 @@ def _partitions(jobs: int, allowed: Container[int], most_runs: int) -> Iterator[
 
 
 class _Prefix(NamedTuple):
-    closed_runs: tuple[_Run, ...]
-    open_run: _Run
+    runs: Runs
     subset: int
     """The jobs placed, as a bit mask."""
-    cost: mpq | None
     state: RunState
+    totals: Sequence[mpq] = ()
+    is_feasible: bool = True
 
 
 def why_not_custom(instance: Custom) -> str | None:
-    if instance.layout is Layout.BATCHES and len(instance) > _MOST_JOBS_IN_BATCHES:
-        most = _MOST_JOBS_IN_BATCHES
-        return f"it takes at most {most} jobs in batches, and this has {len(instance)}"
+    is_cut = instance.structure.most_runs > 1 and not _runs_are_apart(instance)
+    if is_cut and instance.group is None and len(instance) > _MOST_JOBS_IN_BATCHES:
+        where = "in batches" if instance.layout is Layout.BATCHES else "on such machines"
+        return (
+            f"it takes at most {_MOST_JOBS_IN_BATCHES} jobs {where}, and this has {len(instance)}"
+        )
     return None
 
 
 def for_custom(search: Search[Custom]) -> None:
-    """It follows the evaluator alone, and so it meets every negative or undefined duration."""
-    search.offer(search.instance.any_runs())
-    if search.instance.layout is Layout.MACHINES:
+    """It follows the evaluator alone, and so it meets every negative or undefined value."""
+    instance, structure = search.instance, search.instance.structure
+    if (runs := structure.any_runs()) is None:
+        raise Infeasible
+    if instance.allows(runs):
+        search.offer(runs)
+    if _runs_are_apart(instance):
         _try_machines(search)
     else:
-        everyone = (1 << len(search.instance)) - 1
-        for closed_runs, open_run, subset, cost, _ in _prefixes(search):
-            if subset == everyone and cost is not None and cost < search.best_value:
-                search.offer([list(run) for run in (*closed_runs, open_run)])
+        jobs, everyone = range(len(instance)), (1 << len(instance)) - 1
+        for runs, subset, _, totals, is_feasible in _prefixes(search, structure):
+            if subset == everyone or structure.may_reject:
+                rejected = (job for job in jobs if not subset >> job & 1)
+                value = instance.evaluator.objective(totals, rejected)
+                if is_feasible and (search.value is None or value < search.value):
+                    search.offer(runs)
+    if search.runs is None:
+        raise Infeasible
     search.prove()
 
 
+def _runs_are_apart(instance: Custom) -> bool:
+    """Whether each machine has a cost that depends on its own jobs alone, and lower is better."""
+    is_plain = instance.definition.objective.is_plain and not instance.may_reject
+    return instance.machines > 1 and is_plain and not instance.structure.machines_differ
+
+
 def _try_machines(search: Search[Custom]) -> None:
-    """Machines do not affect each other, so each subset needs only its cheapest order."""
+    """Each subset needs only its cheapest order."""
     instance = search.instance
+    one_machine = Structure(replace(instance.definition, machines=1), instance.ids)
     cheapest: dict[int, tuple[mpq, _Run]] = {}
-    for _, run, subset, cost, _ in _prefixes(search):
-        if cost is not None and (subset not in cheapest or cost < cheapest[subset][0]):
-            cheapest[subset] = cost, run
+    for runs, subset, _, totals, is_feasible in _prefixes(search, one_machine):
+        if runs and is_feasible and (subset not in cheapest or totals[0] < cheapest[subset][0]):
+            cheapest[subset] = totals[0], tuple(runs[0])
     _offer_best_partition(
         search, cheapest, instance.machines, sum if instance.evaluator.summed else max
     )
 
 
-def _prefixes(search: Search[Custom]) -> Iterator[_Prefix]:
-    """Every way in which one machine can start its work, whole schedules among them."""
+def _prefixes(search: Search[Custom], structure: Structure) -> Iterator[_Prefix]:
+    """Every way in which a schedule can begin, whole ones among them, feasible or not."""
     evaluator, jobs = search.instance.evaluator, range(len(search.instance))
-    combine = operator.add if evaluator.summed else max
-    waiting = [_Prefix((), (), 0, None, evaluator.open_run(evaluator.start))]
+    waiting = [_Prefix([], 0, evaluator.open_run(evaluator.start))]
     while waiting:
-        closed_runs, run, subset, cost, state = prefix = waiting.pop()
+        runs, subset, state, totals, is_feasible = prefix = waiting.pop()
         yield prefix
         left = [job for job in jobs if not subset >> job & 1]
-        if not left:
-            continue
-        search.check_time()
-        if run and evaluator.layout is Layout.BATCHES:
-            next_batch = evaluator.open_run(state.clock)
-            waiting.append(_Prefix((*closed_runs, run), (), subset, cost, next_batch))
+        if left:
+            search.check_time()
         for job in left:
-            after = evaluator.step(state, job)
-            own = evaluator.cost(job, after.clock)
-            total = own if cost is None else combine(cost, own)
-            waiting.append(_Prefix(closed_runs, (*run, job), subset | 1 << job, total, after))
+            before = state
+            for advance in structure.advances(
+                subset, runs[-1][-1] if runs else None, len(runs), job
+            ):
+                if advance:
+                    before = evaluator.next_run(before)
+                after = evaluator.step(before, job)
+                longer = with_job(runs, job, advance), subset | 1 << job, after
+                holds = evaluator.broken(job, after) is None
+                waiting.append(
+                    _Prefix(*longer, evaluator.totals(totals, job, after), is_feasible and holds)
+                )

@@ -3,11 +3,10 @@
 from detsched.incumbent import EngineFault, Search
 from detsched.problems import Custom, Runs
 from detsched.problems.custom.transitions.exact import ExactSteps
-from detsched.problems.custom.transitions.features import BASIC_FEATURES
 
 
 def offer_if_feasible(search: Search[Custom], runs: Runs) -> None:
-    """`Search.offer`, unless a guard forbids the schedule.
+    """`Search.offer`, unless the structure or a guard forbids the schedule.
 
     A feature is stated twice, in the transition system and in the evaluator. Past the basic ones,
     both follow each schedule that is offered, and a difference is an error. That cannot reveal a
@@ -15,7 +14,9 @@ def offer_if_feasible(search: Search[Custom], runs: Runs) -> None:
     enumeration does.
     """
     system, is_incumbent = search.instance.transitions, runs is search.runs
-    if not system.has_only(BASIC_FEATURES):
+    if not system.is_basic:
+        if system.structure.fault(runs := search.instance.tidy(runs)) and not is_incumbent:
+            return
         value = ExactSteps(system).value(runs)
         if value is None and not is_incumbent:
             return

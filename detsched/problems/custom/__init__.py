@@ -4,8 +4,11 @@
 |---|---|
 | `definition`, `statement` | The formulas without jobs; the same with ranges and assumptions |
 | `instance` | `Custom`: the formulas with jobs |
+| `columns` | Columns of lists, of groups and of predecessors |
+| `structure` | Which arrangements of the jobs are schedules |
 | `evaluator` | The value of a schedule, stated plainly |
 | `trace`, `long_clock` | The same value for long schedules, quickly |
+| `timetable` | A schedule's times, for tables and charts |
 | `growth`, `rounding` | Whether exact values would grow too long, and how they are then rounded |
 | `transitions` | What placing a job does, as the searches, bounds, models and prover read it |
 | `assumptions`, `rule` | Conditions on an instance's numbers; sorting keys |

@@ -1,25 +1,30 @@
 """The exact evaluator of a problem in formulas: what a schedule's value is, by definition.
 
 It follows one job after another, uses no theorem, and does not read the transition system.
-`trace` repeats it for long schedules, so a change here needs the same change there.
+`trace` repeats it for long schedules that have only the basic features.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import operator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache, cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from gmpy2 import mpq
 
+from detsched.problems.arithmetic import total
 from detsched.problems.custom.definition import Definition
 from detsched.problems.custom.rounding import Rounding
 from detsched.problems.errors import InputError, OutsideProblem, quoted
 from detsched.problems.formulas import (
-    Aggregate,
+    BATCH,
+    HAS_BEGUN,
+    MACHINE,
     Combine,
-    Compiled,
+    Datum,
     Formula,
     Gather,
+    Items,
     Node,
     TooLarge,
     Undefined,
@@ -41,6 +46,15 @@ CLOCK_VARIABLES = ("t", "k", "waited")
 """What a duration may depend on, beside the running sums and products."""
 
 _ZERO = mpq(0)
+_COMBINES: dict[Combine, Callable[[mpq, mpq], mpq]] = {
+    Combine.SUM: lambda total, cost: within_limit(total + cost, "the sum of the costs"),
+    Combine.MAX: max,
+}
+# So many characters show any ordinary condition whole.
+_REQUIREMENT_SHOWN = 200
+_Seen: TypeAlias = tuple[mpq | int | None, ...]
+_Function: TypeAlias = Callable[[_Seen], mpq]
+"""A compiled formula. It also takes an int, and None for an undefined aggregate."""
 
 
 class RunState(NamedTuple):
@@ -51,11 +65,23 @@ class RunState(NamedTuple):
     placed: int
     """How many jobs the run holds."""
     opened: mpq | None
-    """When the run's first job started."""
+    """When the run's first job started. Until it has, that of the batch before."""
     running: tuple[mpq | None, ...]
     """The value of each of `ScheduleEvaluator.running`. None is undefined, which matters only if it
     is used.
     """
+    number: int = 1
+    """Of the run in its schedule."""
+    seen: _Seen = ()
+    """What the formulas read when the last job started, of which the first is that time."""
+    upstream: "tuple[RunState, ...]" = ()
+    """In a flow shop, the earlier stages. This state itself is the last."""
+
+
+class Outcome(NamedTuple):
+    value: mpq
+    broken: str | None
+    """The first requirement that the schedule breaks, in a sentence."""
 
 
 class TooLong(OutsideProblem):
@@ -70,55 +96,79 @@ class ScheduleEvaluator:
     def __init__(
         self,
         definition: Definition,
-        parameters: Mapping[str, mpq],
+        parameters: Mapping[str, Datum],
         ids: Sequence[str],
-        rows: Sequence[Mapping[str, mpq]],
+        rows: Sequence[Mapping[str, Datum]],
     ) -> None:
         self.ids, self.rows, self._parameters = ids, rows, parameters
         self.rounding = Rounding()
         """Nothing, unless the instance finds that its exact values would grow too long."""
-        self.layout, self.machines = definition.layout, definition.machines
+        self.definition, self.layout = definition, definition.layout
+        self.machines, self._stages = definition.machines, definition.stages
         self.summed = definition.objective.combine is Combine.SUM
-        """Whether the objective is the sum of the jobs' costs. Otherwise it is the largest."""
+        """Whether the objective's first term is a sum of the jobs' costs, or else the largest."""
         self.duration_tree = self.shared(definition.duration)
-        """With the parameters, `n` and `sum_all` filled in, and the columns left as names."""
-        self.cost_tree = self.shared(definition.objective.cost)
-        release = definition.release
-        self._release_tree = None if release is None else self.shared(release)
-        self.running = tuple(
-            node for node in aggregates(self.duration_tree) if node.gather is not Gather.SUM_ALL
-        )
-        """The distinct `sum_before` and `prod_before` in the duration."""
+        """With the parameters, `n` and the `_all` terms filled in, and the columns as names."""
+        self.cost_trees = [self.shared(term.cost) for term in definition.objective.terms]
+        self.cost_tree = self.cost_trees[0]
+        self._required_trees = list(map(self.shared, definition.require))
+        in_a_run = [self.duration_tree, *self.cost_trees, *self._required_trees]
+        found = (node for tree in in_a_run for node in aggregates(tree) if node.gather.is_running)
+        self.running = tuple(dict.fromkeys(found))
+        """The distinct `sum_before`, `prod_before` and `previous`."""
         self.order = (*CLOCK_VARIABLES, *(node.name for node in self.running))
+        self._slots = (*self.order, HAS_BEGUN, MACHINE, BATCH, "C")
         self.uses = frozenset(variables(self.duration_tree)) & frozenset(self.order)
         """Those of `order` that the duration mentions."""
         self._term_trees = [substitute(node.term, self._common) for node in self.running]
+        self._terms_vary = any(set(variables(x)) & set(self._slots) for x in self._term_trees)
+        self.job_trees = [*in_a_run, *self._term_trees]
+        """Every tree that is evaluated for a job."""
+        self._reads_waited = any("waited" in variables(tree) for tree in self.job_trees)
 
         self._constant_trees: list[Node] = []
         self.start = self._constant(definition.start)
-        self.setup = _ZERO if definition.setup is None else self._constant(definition.setup)
+        self.setup, self._setup_tree = _ZERO, None
+        """The setup if it is always the same, and otherwise 0."""
+        if definition.setup is not None and definition.has_varying_setup(parameters):
+            self._setup_tree = self.shared(definition.setup)
+            self.job_trees.append(self._setup_tree)
+        elif definition.setup is not None:
+            self.setup = self._constant(definition.setup)
         if self.setup < 0:
             raise InputError(f"'setup' is negative ({short_text(self.setup)})")
-        self.releases = self._releases()
+        self.releases = self._of_each_job(definition.release, "its release")
         """None if the problem has none."""
+        self.penalties = self._of_each_job(definition.rejection, "its penalty for rejection")
+        """None if no job may be rejected."""
+        self._objective_tree = None
+        if not definition.objective.is_plain:
+            self._objective_tree = self.shared(definition.objective.formula)
+            self._constant_trees.append(self._objective_tree)
+        self._combines = [_COMBINES[term.combine] for term in definition.objective.terms]
 
         # Each job's trees and functions are made when they are first needed.
         self.job_duration: Callable[[int], Node] = cache(
             lambda job: substitute(self.duration_tree, rows[job])
         )
-        """A job's duration as a tree in the names of `order`."""
+        """A job's duration, with its columns filled in."""
         self.job_cost: Callable[[int], Node] = cache(
             lambda job: substitute(self.cost_tree, rows[job])
         )
-        """A job's cost as a tree in C."""
+        """The same for its first cost."""
         self.terms: Callable[[int], tuple[mpq | None, ...]] = cache(self._terms)
-        """What a job adds to each of `running`."""
-        self._durations: Callable[[int], Compiled] = cache(
-            lambda job: compile_tree(self.job_duration(job), self.order)
+        """What a job adds to each of `running`, if that is the same wherever it runs."""
+        self._durations = cache(lambda job: self._compiled(self.job_duration(job)))
+        self._costs = cache(
+            lambda job: [self._compiled(self.job_cost(job)), *self._for(job, self.cost_trees[1:])]
         )
-        self._costs: Callable[[int], Compiled] = cache(
-            lambda job: compile_tree(self.job_cost(job), ["C"])
-        )
+        self._conditions = cache(lambda job: self._for(job, self._required_trees))
+
+    def _compiled(self, tree: Node) -> _Function:
+        return compile_tree(tree, self._slots)  # type: ignore[return-value]
+
+    def _for(self, job: int, trees: list[Node]) -> list[_Function]:
+        return [self._compiled(substitute(tree, self.rows[job])) for tree in trees]
 
     def shared(self, formula: Formula) -> Node:
         """Any formula about this instance, with what all jobs share filled in."""
@@ -126,8 +176,13 @@ class ScheduleEvaluator:
             shared = shared_values(formula.tree, self._parameters, self.rows)
             return substitute(formula.tree, shared)
 
+    def numbers(self, column: str) -> list[mpq]:
+        """A column that holds one number for each job. For a column of lists, all their items."""
+        cells = (row[column] for row in self.rows)
+        return [x for cell in cells for x in (cell.values if isinstance(cell, Items) else (cell,))]
+
     @property
-    def _common(self) -> dict[str, mpq]:
+    def _common(self) -> dict[str, Datum]:
         return {**self._parameters, "n": mpq(len(self.rows))}
 
     def _constant(self, formula: Formula) -> mpq:
@@ -135,27 +190,28 @@ class ScheduleEvaluator:
         with self._naming(f"'{formula.field}'"):
             return value(tree, {})
 
-    def _releases(self) -> list[mpq] | None:
-        if self._release_tree is None:
+    def _of_each_job(self, formula: Formula | None, what: str) -> list[mpq] | None:
+        if formula is None:
             return None
-        releases = []
+        self.job_trees.append(tree := self.shared(formula))
+        numbers = []
         for job_id, row in zip(self.ids, self.rows):
-            with self._naming(f"job {quoted(job_id)}: its release"):
-                releases.append(value(self._release_tree, row))
-        return releases
+            with self._naming(f"job {quoted(job_id)}: {what}"):
+                numbers.append(value(tree, row))
+        return numbers
 
-    def _terms(self, job: int) -> tuple[mpq | None, ...]:
-        return tuple(
-            self._term(aggregate, tree, job)
-            for aggregate, tree in zip(self.running, self._term_trees)
-        )
-
-    def _term(self, aggregate: Aggregate, tree: Node, job: int) -> mpq | None:
-        with self._naming(f"job {quoted(self.ids[job])}: its share of {aggregate.name}"):
+    def _terms(self, job: int, seen: _Seen = ()) -> tuple[mpq | None, ...]:
+        names = {**self.rows[job], **dict(zip(self._slots, seen))}
+        terms: list[mpq | None] = []
+        for aggregate, tree in zip(self.running, self._term_trees):
             try:
-                return value(tree, self.rows[job])
+                terms.append(value(tree, names))  # type: ignore[arg-type]
             except Undefined:
-                return None
+                terms.append(None)
+            except TooLarge as error:
+                place = f"job {quoted(self.ids[job])}: its share of {aggregate.name}"
+                raise TooLong(f"{place} has no value: {error}") from None
+        return tuple(terms)
 
     @staticmethod
     @contextmanager
@@ -172,96 +228,207 @@ class ScheduleEvaluator:
 
     @cached_property
     def _may_be_irrational(self) -> bool:
-        by_job = [self.duration_tree, self.cost_tree, *self._term_trees]
-        by_job += [self._release_tree] if self._release_tree else []
         # Only a tree that may round for some values is worth specialising to each job.
-        suspects = filter(may_round, by_job)
+        suspects = filter(may_round, self.job_trees)
         return any(map(may_round, self._constant_trees)) or any(
             may_round(substitute(tree, row)) for tree in suspects for row in self.rows
         )
 
     # The clock.
 
-    def open_run(self, free: mpq) -> RunState:
-        """An empty run on a machine that is free at this time, after its setup."""
-        return RunState(free + self.setup, 0, None, tuple(map(empty_value, self.running)))
+    def open_run(self, free: mpq, number: int = 1, opened: mpq | None = None) -> RunState:
+        """An empty run on a machine that is free at this time, after its setup if that is fixed."""
+        state = RunState(
+            free + self.setup, 0, opened, tuple(map(empty_value, self.running)), number
+        )
+        return state._replace(upstream=(state,) * (self._stages - 1)) if self._stages > 1 else state
+
+    def next_run(self, state: RunState) -> RunState:
+        """The empty run on the next machine, or the batch that follows this one."""
+        if self.layout is Layout.MACHINES:
+            return self.open_run(self.start, state.number + 1)
+        return self.open_run(state.clock, state.number + 1, state.opened)
+
+    def ready(self, state: RunState, job: int) -> mpq:
+        """When the machine is ready for the job. A setup that varies depends on that job."""
+        if state.placed or self._setup_tree is None:
+            return state.clock
+        free, number = state.clock, mpq(state.number)
+        waited = _ZERO if state.opened is None else free - state.opened
+        names = {"t": free, "k": number, "waited": waited, MACHINE: mpq(1), BATCH: number}
+        try:
+            length = value(self._setup_tree, {**self.rows[job], **names})
+            ready = self._kept(free + length)
+        except (Undefined, TooLarge) as error:
+            raise self.no_duration(job, free, error, "setup") from None
+        if length < 0:
+            raise self.negative_duration(job, free, length, "setup")
+        return ready
 
     def start_of(self, state: RunState, job: int) -> mpq:
+        """For the basic features. In general it is `start_in` the state after the job."""
         return state.clock if self.releases is None else max(state.clock, self.releases[job])
 
     def step(self, state: RunState, job: int) -> RunState:
         """The run with one more job. Its clock is that job's completion time."""
-        start, placed, opened, running = state
-        if self.releases is not None and self.releases[job] > start:
-            start = self.releases[job]
-        if opened is None:
-            opened = start
+        arrival = None if self.releases is None else self.releases[job]
+        if not state.upstream:
+            machine = state.number if self.layout is Layout.MACHINES else 1
+            return self._process(state, job, arrival, machine)
+        stages = []
+        for machine, stage in enumerate((*state.upstream, state), 1):
+            stages.append(self._process(stage, job, arrival, machine))
+            arrival = stages[-1].clock
+        return stages.pop()._replace(upstream=tuple(stages))
+
+    def _process(self, state: RunState, job: int, arrival: mpq | None, machine: int) -> RunState:
+        """One job on one machine or stage."""
+        start = self.ready(state, job)
+        if arrival is not None and arrival > start:
+            start = arrival
+        seen, end = self._attempt(state, job, start, machine)
+        for closes, reopens in self.definition.unavailable:
+            if closes >= end:
+                break
+            if start < reopens:
+                seen, end = self._attempt(state, job, start := reopens, machine)
+        running = state.running
         try:
-            waited = start - opened if "waited" in self.uses else _ZERO
-            # The compiled functions also take an int, and None for an undefined aggregate.
-            length = self._durations(job)((start, placed + 1, waited, *running))  # type: ignore[arg-type]
-            kept = self.rounding.up if self.rounding.clock else within_limit
-            end = kept(start + length, "the clock")
             if running:
-                running = self.running_after(running, job)
+                running = self.running_after(running, job, (*seen, end))
+        except TooLarge as error:
+            raise self.no_duration(job, start, error) from None
+        opened = state.opened if state.placed else start
+        return RunState(end, state.placed + 1, opened, running, state.number, seen)
+
+    def _attempt(self, state: RunState, job: int, start: mpq, machine: int) -> tuple[_Seen, mpq]:
+        """What the formulas read if the job starts then, and when it ends."""
+        _, placed, opened, running, number, _, _ = state
+        waited = start - opened if self._reads_waited and placed and opened is not None else _ZERO
+        batch = number if self.layout is Layout.BATCHES else 1
+        seen = start, placed + 1, waited, *running, 1 if placed else 0, machine, batch
+        try:
+            length = self._durations(job)(seen)
+            end = self._kept(start + length)
         except (Undefined, TooLarge) as error:
             raise self.no_duration(job, start, error) from None
         if length < 0:
             raise self.negative_duration(job, start, length)
-        return RunState(end, placed + 1, opened, running)
+        return seen, end
 
-    def running_after(self, running: Sequence[mpq | None], job: int) -> tuple[mpq | None, ...]:
-        """The running sums and products with one more job. It may raise `TooLarge`."""
-        totals = tuple(map(extended, self.running, running, self.terms(job)))
+    def _kept(self, time: mpq) -> mpq:
+        return (self.rounding.up if self.rounding.clock else within_limit)(time, "the clock")
+
+    def running_after(
+        self, running: Sequence[mpq | None], job: int, seen: _Seen = ()
+    ) -> tuple[mpq | None, ...]:
+        """The running aggregates with one more job. It may raise `TooLarge`."""
+        terms = self._terms(job, seen) if self._terms_vary else self.terms(job)
+        totals = tuple(map(extended, self.running, running, terms))
         if not self.rounding.running:
             return totals
         return tuple(
-            x and self.rounding.up(x, node.source) for x, node in zip(totals, self.running)
+            self.rounding.up(x, node.source) if x and node.gather is not Gather.PREVIOUS else x
+            for x, node in zip(totals, self.running)
         )
-
-    def cost(self, job: int, completion: mpq) -> mpq:
-        try:
-            cost = self._costs(job)((completion,))
-            return self.rounding.up(cost, "the cost") if self.rounding.costs else cost
-        except (Undefined, TooLarge) as error:
-            raise self.no_cost(job, completion, error) from None
 
     def steps(self, runs: Runs) -> Iterator[tuple[int, RunState, RunState]]:
         """Each job of a schedule, with its run before and after it."""
-        free = self.start
+        state = None
         for run in runs:
-            state = self.open_run(free)
+            state = self.open_run(self.start) if state is None else self.next_run(state)
             for job in run:
                 before, state = state, self.step(state, job)
                 yield job, before, state
-            if self.layout is not Layout.MACHINES:
-                free = state.clock
+
+    # The objective and the requirements.
+
+    def cost(self, job: int, completion: mpq) -> mpq:
+        """The job's first cost, if that depends on its completion time alone."""
+        return self._job_costs(job, (None,) * (len(self._slots) - 1), completion)[0]
+
+    def _job_costs(self, job: int, seen: _Seen, end: mpq) -> list[mpq]:
+        seen = *seen, end
+        try:
+            costs = [cost(seen) for cost in self._costs(job)]
+            return (
+                [self.rounding.up(x, "the cost") for x in costs] if self.rounding.costs else costs
+            )
+        except (Undefined, TooLarge) as error:
+            raise self.no_cost(job, end, error) from None
+
+    def totals(self, so_far: Sequence[mpq], job: int, after: RunState) -> Sequence[mpq]:
+        """Each term of the objective, with one more job. Before the first job there are none."""
+        costs = self._job_costs(job, after.seen, after.clock)
+        try:
+            return list(map(operator.call, self._combines, so_far, costs)) if so_far else costs
+        except TooLarge as error:
+            raise TooLong(f"the objective has no value: {error}") from None
+
+    def broken(self, job: int, after: RunState) -> Formula | None:
+        """The first requirement that the job breaks. Each must have a value, even so."""
+        if not self._required_trees:
+            return None
+        seen = *after.seen, after.clock
+        try:
+            holds = [condition(seen) for condition in self._conditions(job)]
+        except (Undefined, TooLarge) as error:
+            raise self.no_cost(job, after.clock, error, "value for 'require'") from None
+        return None if all(holds) else self.definition.require[holds.index(_ZERO)]
+
+    def objective(self, totals: Sequence[mpq], rejected: Iterable[int] = ()) -> mpq:
+        """From the totals of the scheduled jobs, if there are any, and the others' penalties."""
+        totals = totals or [_ZERO] * len(self.cost_trees)
+        result = totals[0]
+        if self._objective_tree is not None:
+            names = (term.name for term in self.definition.objective.terms)
+            with self._naming("the objective of a schedule"):
+                result = value(self._objective_tree, dict(zip(names, totals)))
+        penalties = self.penalties
+        return result if penalties is None else result + total(penalties[job] for job in rejected)
+
+    def outcome(self, runs: Runs) -> Outcome:
+        """The objective and the requirements, one job after another."""
+        totals: Sequence[mpq] = ()
+        rejected, broken = set(range(len(self.rows))), None
+        for job, _, after in self.steps(runs):
+            rejected.discard(job)
+            totals = self.totals(totals, job, after)
+            if (condition := self.broken(job, after)) and broken is None:
+                times = f"from {short_text(start_in(after))} to {short_text(after.clock)}"
+                cause = f"breaks the requirement {quoted(condition.text, _REQUIREMENT_SHOWN)}"
+                broken = f"job {quoted(self.ids[job])}, which runs {times}, {cause}"
+        return Outcome(self.objective(totals, rejected), broken)
 
     def value(self, runs: Runs) -> mpq:
-        """The objective, one job after another."""
-        costs = (self.cost(job, after.clock) for job, _, after in self.steps(runs))
-        if not self.summed:
-            return max(costs)
-        total = _ZERO
-        with self._naming("the objective"):
-            for cost in costs:
-                total = within_limit(total + cost, "the sum of the costs")
-        return total
+        """The objective, whether or not the schedule meets the requirements."""
+        return self.outcome(runs).value
 
     # The ways in which a schedule can show that the instance is outside its problem.
 
-    def no_duration(self, job: int, start: mpq, error: InputError) -> OutsideProblem:
-        return _kind_for(error)(f"{self._place(job, 'starting', start)}, has no duration: {error}")
+    def no_duration(
+        self, job: int, start: mpq, error: InputError, what: str = "duration"
+    ) -> OutsideProblem:
+        return _kind_for(error)(f"{self._place(job, 'starting', start)}, has no {what}: {error}")
 
-    def negative_duration(self, job: int, start: mpq, length: mpq) -> OutsideProblem:
-        cause = f"has a negative duration ({short_text(length)})"
+    def negative_duration(
+        self, job: int, start: mpq, length: mpq, what: str = "duration"
+    ) -> OutsideProblem:
+        cause = f"has a negative {what} ({short_text(length)})"
         return OutsideProblem(f"{self._place(job, 'starting', start)}, {cause}")
 
-    def no_cost(self, job: int, completion: mpq, error: InputError) -> OutsideProblem:
-        return _kind_for(error)(f"{self._place(job, 'ending', completion)}, has no cost: {error}")
+    def no_cost(self, job: int, end: mpq, error: InputError, what: str = "cost") -> OutsideProblem:
+        return _kind_for(error)(f"{self._place(job, 'ending', end)}, has no {what}: {error}")
 
     def _place(self, job: int, moment: str, time: mpq) -> str:
         return f"job {quoted(self.ids[job])}, {moment} at time {short_text(time)}"
+
+
+def start_in(after: RunState) -> mpq:
+    """When the last job of this run or stage started."""
+    start = after.seen[0]
+    assert isinstance(start, mpq)
+    return start
 
 
 def _kind_for(error: InputError) -> type[OutsideProblem]:

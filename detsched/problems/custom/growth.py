@@ -7,7 +7,7 @@ order of the jobs. An instance whose values would be too long gets a `Rounding`.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 
@@ -15,7 +15,7 @@ import gmpy2
 from gmpy2 import mpq
 
 from detsched.problems.arithmetic import common_denominator
-from detsched.problems.custom.evaluator import CLOCK_VARIABLES, ScheduleEvaluator, TooLong
+from detsched.problems.custom.evaluator import ScheduleEvaluator, TooLong
 from detsched.problems.custom.long_clock import ESTIMATE_BITS, effort
 from detsched.problems.custom.rounding import Rounding, parts_for
 from detsched.problems.custom.trace import Machine, by_machine
@@ -26,6 +26,8 @@ from detsched.problems.formulas import (
     TIME_VARIABLES,
     Gather,
     Interval,
+    Items,
+    ListName,
     Name,
     Node,
     Number,
@@ -33,16 +35,16 @@ from detsched.problems.formulas import (
     Operator,
     TooLarge,
     Undefined,
-    aggregates,
     enclose,
     may_round,
     read_by_jumps,
     value,
     variables,
     walk,
+    walk_deep,
 )
 from detsched.problems.formulas.exact import MAX_BITS, PRECISION, bits
-from detsched.problems.formulas.forms import degree, is_whole
+from detsched.problems.formulas.forms import MAX_DEGREE, degree, is_whole
 from detsched.problems.formulas.tree import RATIONAL, is_condition
 from detsched.problems.layout import Layout, Runs
 
@@ -69,11 +71,17 @@ _MANY_JOBS = 1000
 _FEW_JOBS, _SHORT_BITS = 10, 2**13
 # A running total of this length costs about as much as the rest of a step.
 _LONGEST_RUNNING_BITS = 20_000
+# Some tenths of a second of the plain evaluator. It allows 1,000 jobs with rates of four decimals.
+_MOST_PLAIN_EFFORT = 3 * 10**9
+# A transition has a few trees for each stage and each unavailable period.
+_MOST_QUICK_TREES = 40
 
 
 def needed_rounding(system: TransitionSystem) -> Rounding:
     """What to round, if anything. The instance's evaluator must still be exact."""
     evaluator, jobs = system.evaluator, len(system.rows)
+    if not system.is_basic:
+        return _plain_rounding(system)
     if jobs <= _FEW_JOBS and (not _compounds(evaluator.duration_tree) or _stays_short(evaluator)):
         return Rounding()
     lengths = Lengths(evaluator)
@@ -93,8 +101,8 @@ def needed_rounding(system: TransitionSystem) -> Rounding:
 
 def rounding_notes(evaluator: ScheduleEvaluator) -> list[str]:
     """A sentence for the user if the clock's last digit can switch a step, or else none."""
-    read = [*read_by_jumps(evaluator.duration_tree), *read_by_jumps(evaluator.cost_tree)]
-    if evaluator.rounding.clock and any(TIME_VARIABLES & set(variables(x)) for x in read):
+    read = (part for tree in evaluator.job_trees for part in read_by_jumps(tree))
+    if evaluator.rounding.clock and (evaluator.definition.unavailable or any(map(_is_timed, read))):
         return [
             "The clock is rounded up after each job, and a formula jumps with it. A job that "
             "would end exactly on a step or a due date may count as past it."
@@ -102,12 +110,90 @@ def rounding_notes(evaluator: ScheduleEvaluator) -> list[str]:
     return []
 
 
+def has_short_steps(system: TransitionSystem) -> bool:
+    """Whether each step is sure to be quick."""
+    if system.is_basic:
+        return Lengths(system.evaluator).are_short
+    trees = [*system.trees(), system.objective]
+    return len(trees) <= _MOST_QUICK_TREES and not _may_explode(system.evaluator, trees)
+
+
+def _may_explode(evaluator: ScheduleEvaluator, trees: list[Node]) -> bool:
+    """Whether a few jobs may do for very long values, by compounding or by a high power."""
+
+    def is_tame(node: Node) -> bool:
+        match node:
+            case Operation(Operator.POWER, (_, Number(power))):
+                return abs(power) <= MAX_DEGREE
+            case Operation(operator):
+                return operator in RATIONAL
+        return not isinstance(node, Number) or bits(node.value) <= _MOST_BITS_PER_STEP
+
+    products = (x for x in evaluator.running if x.gather is Gather.PROD_BEFORE)
+    return (
+        any(map(_is_timed, products))
+        or any(map(_compounds, evaluator.job_trees))
+        or not all(is_tame(node) for tree in trees for node in walk(tree))
+    )
+
+
+def _plain_rounding(system: TransitionSystem) -> Rounding:
+    """Past the basic features there is no `Trace`, and the plain evaluator must stay quick."""
+    evaluator = system.evaluator
+    if len(system.rows) <= _FEW_JOBS and not _may_explode(evaluator, evaluator.job_trees):
+        return Rounding()
+    if not any(_is_slow_when_plain(evaluator, runs) for runs in _plain_trials(system)):
+        return Rounding()
+    growing = (x.gather is Gather.PROD_BEFORE or _divides(x.term) for x in evaluator.running)
+    return Rounding(
+        clock=True,
+        costs=any(map(_divides, evaluator.cost_trees)),
+        running=any(growing),
+        parts=parts_for(_denominators(evaluator)),
+    )
+
+
+def _plain_trials(system: TransitionSystem) -> Iterator[Runs]:
+    """The jobs in an order that their numbers decide, forwards and backwards."""
+    names = sorted(system.definition.names & system.rows[0].keys())
+    keys = [
+        [x.values if isinstance(x := row[name], Items) else x for name in names]
+        for row in system.rows
+    ]
+    order, most = sorted(system.jobs, key=keys.__getitem__), system.structure.most_runs
+    for jobs in (order, order[::-1]):
+        if system.layout is Layout.MACHINES and len(jobs) > _ENUMERATED_JOBS:
+            longest = math.ceil(_LOPSIDED * len(jobs) / most)
+            yield [jobs[first : first + longest] for first in range(0, len(jobs), longest)]
+        else:
+            yield [jobs]
+        if system.has_batches and most > 1:
+            yield [jobs[first::most] for first in range(most)]
+
+
+def _is_slow_when_plain(evaluator: ScheduleEvaluator, runs: Runs) -> bool:
+    totals: Sequence[mpq] = ()
+    spent = 0.0
+    try:
+        for job, _, after in evaluator.steps(runs):
+            totals = evaluator.totals(totals, job, after)
+            held = (x for stage in (*after.upstream, after) for x in (stage.clock, *stage.running))
+            lengths = [bits(number) for number in (*held, *totals) if number]
+            spent += sum(effort(length, length) for length in lengths)
+            if spent > _MOST_PLAIN_EFFORT:
+                return True
+    except OutsideProblem as error:
+        # A negative or undefined value is for the evaluator to report, in the user's own schedule.
+        return isinstance(error, TooLong)
+    return False
+
+
 class Lengths:
     """The lengths in bits of an instance's values, overestimated. Infinite means "not shown"."""
 
     def __init__(self, evaluator: ScheduleEvaluator) -> None:
         self._evaluator, rows = evaluator, evaluator.rows
-        self._columns = {name: [row[name] for row in rows] for name in _columns_read(evaluator)}
+        self._columns = {name: evaluator.numbers(name) for name in _columns_read(evaluator)}
         self._bits = {name: max(map(bits, values)) for name, values in self._columns.items()}
         self._bits |= {"t": 1, "waited": 1, "k": len(rows).bit_length()}
         for place, aggregate in enumerate(evaluator.running):
@@ -159,6 +245,7 @@ class Lengths:
             return bits(node.value)
         if isinstance(node, Name):
             return completion_bits if node.name == "C" else self._bits[node.name]
+        assert isinstance(node, Operation), "lists are no basic feature"
         total = sum(self._of(operand, completion_bits) for operand in node.operands)
         if total > _MOST_BITS_PER_STEP:
             return math.inf
@@ -192,14 +279,15 @@ def _shared_bits(values: Iterable[mpq]) -> int:
     return common_denominator(distinct.values()).bit_length()
 
 
+def _is_timed(tree: Node) -> bool:
+    return any(isinstance(node, Name) and node.name in TIME_VARIABLES for node in walk_deep(tree))
+
+
 def _compounds(node: Node) -> bool:
     """Whether each job may multiply the clock's length, as `t*t` and `t + 1/t` do."""
-    if isinstance(node, Number | Name):
+    if not isinstance(node, Operation):
         return False
-    timed = [
-        not TIME_VARIABLES.isdisjoint(variables(operand)) and not is_condition(operand)
-        for operand in node.operands
-    ]
+    timed = [_is_timed(operand) and not is_condition(operand) for operand in node.operands]
     match node.operator:
         case Operator.MULTIPLY if sum(timed) > 1:
             return True
@@ -224,6 +312,7 @@ def _divides(tree: Node) -> bool:
 def _denominators(evaluator: ScheduleEvaluator) -> Iterator[int]:
     """Those that the instance's numbers can bring to the clock, by themselves or as divisors."""
     numbers = {evaluator.start, evaluator.setup, *(evaluator.releases or ())}
+    numbers.update(reopens for _, reopens in evaluator.definition.unavailable)
     for node in walk(evaluator.duration_tree):
         if not isinstance(node, Operation):
             numbers.update(_values(evaluator, node))
@@ -235,7 +324,12 @@ def _denominators(evaluator: ScheduleEvaluator) -> Iterator[int]:
 def _values(evaluator: ScheduleEvaluator, node: Node) -> Iterator[mpq]:
     """The node's value for each job, if that is the same wherever the job runs."""
     names = variables(node)
-    if not aggregates(node) and set(names).isdisjoint(CLOCK_VARIABLES):
+    if isinstance(node, Items):
+        yield from node.values
+    elif isinstance(node, ListName):
+        lists = (row[node.name] for row in evaluator.rows)
+        yield from {x for items in lists if isinstance(items, Items) for x in items.values}
+    elif evaluator.rows[0].keys() >= set(names):
         for row in {tuple(row[name] for name in names) for row in evaluator.rows}:
             with suppress(Undefined, TooLarge):
                 yield value(node, dict(zip(names, row)))
@@ -246,7 +340,9 @@ def _stays_short(evaluator: ScheduleEvaluator) -> bool:
 
     This costs next to nothing, since the formulas that it compiles are those of every evaluation.
     """
-    rows = [sorted(row.items()) for row in evaluator.rows]
+    rows = [
+        sorted((name, x) for name, x in row.items() if isinstance(x, mpq)) for row in evaluator.rows
+    ]
     order = sorted(range(len(rows)), key=rows.__getitem__)
     try:
         return all(
@@ -290,7 +386,8 @@ def _orders(estimator: Estimator) -> list[list[int]]:
     """
     evaluator = estimator.system.evaluator
     names = sorted(_columns_read(evaluator))
-    rows = [[row[name] for name in names] for row in evaluator.rows]
+    columns = list(map(evaluator.numbers, names))
+    rows = [[column[job] for column in columns] for job in range(len(evaluator.rows))]
     ends = [estimator.after(estimator.idle, job)[0] for job in range(len(rows))]
     keys = [(0 if math.isnan(end) else end, row) for end, row in zip(ends, rows)]
     rising = sorted(range(len(rows)), key=keys.__getitem__)

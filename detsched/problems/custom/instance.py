@@ -1,50 +1,67 @@
 """An instance of a problem that the user states in formulas."""
 
-from collections.abc import Collection, Hashable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property, partial
-from typing import NoReturn, Self
+from typing import NoReturn, Self, TypeAlias
 
 from gmpy2 import mpq
 
+from detsched.problems.custom.columns import (
+    data_column,
+    group_column,
+    group_key,
+    is_listed,
+    is_number,
+    precedence_pairs,
+)
 from detsched.problems.custom.definition import Definition, parameter_values
-from detsched.problems.custom.evaluator import ScheduleEvaluator
-from detsched.problems.custom.growth import Lengths, needed_rounding
+from detsched.problems.custom.evaluator import Outcome, ScheduleEvaluator
+from detsched.problems.custom.growth import has_short_steps, needed_rounding
 from detsched.problems.custom.rounding import Rounding
-from detsched.problems.custom.trace import Trace, timed_slots
+from detsched.problems.custom.structure import Structure
+from detsched.problems.custom.timetable import details, due_column, slots
+from detsched.problems.custom.trace import Trace
 from detsched.problems.custom.transitions.exact import real_objective
 from detsched.problems.custom.transitions.system import TransitionSystem
-from detsched.problems.errors import InputError, quoted, unknown
+from detsched.problems.errors import BrokenRequirement, InputError, OutsideProblem, quoted, unknown
 from detsched.problems.formulas import (
-    COMPARISONS,
+    MACHINE,
     NAMED_OBJECTIVES,
     RESERVED_NAMES,
+    Datum,
     Formula,
+    Items,
     Name,
     Node,
     Operation,
     Operator,
     is_name,
-    walk,
+    to_text,
 )
+from detsched.problems.formulas.tree import LAZY
 from detsched.problems.instance import Detail, Instance
-from detsched.problems.layout import Layout, Runs, Slot, Time, arrangements
-from detsched.problems.numbers import exact, fraction, json_number, rounded
+from detsched.problems.instance_data import Column, is_numeric
+from detsched.problems.layout import Layout, Runs, Slot, Time
+from detsched.problems.numbers import exact, fraction, input_text, json_number
 from detsched.problems.records import (
-    MISSING,
     Json,
     Labels,
     Meta,
     NumberLike,
     Numbers,
     Rows,
+    as_list,
     as_rows,
     is_unicode,
-    number_column,
 )
 
 # Up to this size the clock stays short enough to follow one job after another.
 _PLAIN_CLOCK_JOBS = 200
+# Programs give columns by these keywords too.
+_ALSO_COLUMNS = ("require", "precedence", "rejection", "stages", "batches", "group", "unavailable")
+_Values: TypeAlias = Numbers | Labels | Iterable[Numbers]
+_JobValue: TypeAlias = Fraction | tuple[Fraction, ...] | str
 _RUN_NAMES = {Layout.SEQUENCE: "sequence", Layout.BATCHES: "batch", Layout.MACHINES: "machine"}
 
 
@@ -54,17 +71,26 @@ class Custom(Instance):
     Args:
         duration: How long a job takes: a formula in its columns, the parameters and its start `t`.
         jobs: A list of rows, a DataFrame, or a mapping from each column's name to its values.
-        objective: `sum(f)` or `max(f)` of a formula in the completion time `C`, or a name such as
-            "weighted-tardiness".
-        parameters: The numbers that all jobs share, by name.
+        objective: A name such as "weighted-tardiness", or a formula with terms `sum(f)` and
+            `max(f)`, in which f may use the completion time `C`.
+        parameters: The numbers and lists that all jobs share, by name.
         release: A formula for the time before which a job cannot start.
         start: When the machines become free.
-        machines: The number of identical machines.
+        machines: The number of machines. They differ if a formula has `machine` in brackets.
         setup: With it, the runs are batches on one machine, each after a setup of this length.
+        require: A condition that every scheduled job must meet, such as "C <= due", or several.
+        precedence: Pairs of ids, of which the first must come first; or the name of a column of
+            each job's predecessors.
+        rejection: A formula for the penalty at which a job may be left out.
+        stages: The number of stages of a permutation flow shop.
+        batches: The most batches.
+        group: The name of a column. Jobs that agree in it are one batch.
+        unavailable: Pairs of times, between which no job runs.
         id: The ids of the jobs. By default they are "1", "2" and so on.
         name: A name for reports and pictures.
         meta: Your own JSON data, which is kept and never read.
-        **columns: Each column's values, in place of `jobs`.
+        **columns: Each column's values, in place of `jobs`. A list of numbers is a column under
+            any keyword from `require` to `unavailable` too.
 
     Raises:
         InputError: If a formula cannot be read or names something unknown, or a value is no number.
@@ -76,7 +102,10 @@ class Custom(Instance):
     """
 
     problem = "custom"
-    fields = ("duration", "objective", "parameters", "release", "start", "machines", "setup")
+    fields = (
+        *("duration", "objective", "parameters", "release", "start", "machines", "setup"),
+        *_ALSO_COLUMNS,
+    )
     required = ("duration",)
     max_jobs = 10_000
     evaluation_may_be_slow = True
@@ -88,29 +117,50 @@ class Custom(Instance):
     start: Fraction | str
     machines: int
     setup: Fraction | str | None
+    require: tuple[str, ...]
+    precedence: tuple[tuple[str, str], ...]
+    rejection: Fraction | str | None
+    stages: int
+    batches: int | None
+    group: str | None
+    unavailable: tuple[tuple[Fraction, Fraction], ...]
     definition: Definition
     jobs: tuple["CustomJob", ...]
-    _parameters: dict[str, mpq]
-    _columns: dict[str, tuple[mpq, ...]]
+    _parameters: dict[str, Datum]
+    _columns: dict[str, Column]
     _rounding = Rounding()
+    _last_outcome: tuple[Hashable, Outcome] | None = None
 
     def __init__(
         self,
         duration: NumberLike,
-        jobs: Rows | Mapping[str, Numbers | Labels] | None = None,
+        jobs: Rows | Mapping[str, _Values] | None = None,
         objective: str = "makespan",
-        parameters: Mapping[str, NumberLike] | None = None,
+        parameters: Mapping[str, NumberLike | Numbers] | None = None,
         *,
         release: NumberLike | None = None,
         start: NumberLike = 0,
         machines: NumberLike = 1,
         setup: NumberLike | None = None,
+        require: str | Iterable[str] | Numbers | None = None,
+        precedence: str | Iterable[Labels] | Numbers | None = None,
+        rejection: NumberLike | Numbers | None = None,
+        stages: NumberLike | Numbers | None = None,
+        batches: NumberLike | Numbers | None = None,
+        group: str | Numbers | None = None,
+        unavailable: Iterable[Numbers] | Numbers | None = None,
         id: Labels | None = None,
         name: str | None = None,
         meta: Meta | None = None,
-        **columns: Numbers,
+        **columns: _Values,
     ) -> None:
-        definition = Definition.parse(duration, objective, release, start, machines, setup)
+        first = duration, objective, release, start, machines, setup
+        values = require, precedence, rejection, stages, batches, group, unavailable
+        further: dict[str, object] = {k: x for k, x in zip(_ALSO_COLUMNS, values) if x is not None}
+        given: dict[str, object] = dict(columns)
+        if further and jobs is None:
+            given |= _columns_among(further, Definition.parse(*first).names)
+        definition = Definition.parse(*first, **further)
         objective = definition.objective.text.strip()
         self._store(
             definition=definition,
@@ -120,22 +170,38 @@ class Custom(Instance):
             start=_number_or_text(definition.start),
             machines=definition.machines,
             setup=definition.setup and _number_or_text(definition.setup),
+            require=tuple(condition.text for condition in definition.require),
+            rejection=definition.rejection and _number_or_text(definition.rejection),
+            stages=definition.stages,
+            batches=definition.batches,
+            group=definition.group,
+            unavailable=tuple(tuple(map(fraction, period)) for period in definition.unavailable),
+            may_reject=definition.rejection is not None,
             layout=definition.layout,
-            run_name=_RUN_NAMES[definition.layout],
+            run_name="group" if definition.group else _RUN_NAMES[definition.layout],
             objective_name=objective.replace("-", " ")
             if objective in NAMED_OBJECTIVES
             else objective,
             _parameters=parameter_values({} if parameters is None else parameters),
             _columns={},
         )
-        given: dict[str, object] = {**columns, "id": id}
-        if isinstance(jobs, Mapping) and not columns and id is None:
+        if isinstance(jobs, Mapping) and not given and id is None:
             given, jobs = dict(jobs), None
-        rows = None if jobs is None else _as_mappings(as_rows(jobs, "'jobs'", definition.names))
+        else:
+            given["id"] = id
+        wanted = definition.names | {definition.group or "id"}
+        rows = None if jobs is None else _as_mappings(as_rows(jobs, "'jobs'", wanted))
         names = self._column_names([given] if rows is None else rows)
-        self._store(columns=dict.fromkeys(names, "_columns"), job_type=partial(CustomJob, names))
+        if isinstance(header := definition.precedence, str) and header not in names:
+            raise InputError(f"'precedence': {unknown('column', header, names)}")
+        self._store(columns=dict.fromkeys(names, "_columns"))
         self._load(rows, name, meta, **given)
-        definition.columns(self._parameters, names)
+        # A column of predecessors has become pairs by now.
+        definition, names = self.definition, tuple(self._columns)
+        self._store(columns=dict.fromkeys(names, "_columns"), job_type=partial(CustomJob, names))
+        self._store(precedence=definition.precedence)
+        definition.columns(self._parameters, {x: _datum(self._columns[x][0]) for x in names})
+        self._check_machine_lists()
         # What is the same in every schedule, such as the releases, is checked at once.
         evaluator = self.evaluator
         # The decision is stored, so that a copy in a worker need not make it again.
@@ -160,15 +226,37 @@ class Custom(Instance):
         return names
 
     def _keep_column(self, field: str, values: list[object]) -> None:
-        self._columns[field] = number_column(values, field, self.ids, "job", MISSING, signed=True)
+        definition = self.definition
+        if field == definition.precedence:
+            self._store(definition=definition.with_pairs(precedence_pairs(values, field, self.ids)))
+        elif field == definition.group:
+            self._columns[field] = group_column(values, field, self.ids, field in definition.names)
+        else:
+            self._columns[field] = data_column(values, field, self.ids)
 
-    def column(self, field: str) -> tuple[mpq, ...]:
+    def _check_machine_lists(self) -> None:
+        """A list that is too short for the machines or stages, where that is sure to matter."""
+        count = max(self.machines, self.stages)
+        what = f"there are {count} {'stages' if self.stages > 1 else 'machines'}"
+        for name in _always_indexed_by_machine(self.definition.duration.tree):
+            owners = [(f"job {quoted(x)}: ", row) for x, row in zip(self.ids, self.evaluator.rows)]
+            for owner, data in (
+                [("parameter ", self._parameters)] if name in self._parameters else owners
+            ):
+                if isinstance(items := data[name], Items) and len(items.values) < count:
+                    cause = f"is a list of {len(items.values)}, and {what}"
+                    raise OutsideProblem(f"{owner}'{name}' {cause}")
+
+    def column(self, field: str) -> Column:
         return self._columns[field]
 
     @property
-    def parameters(self) -> dict[str, Fraction]:
+    def parameters(self) -> dict[str, Fraction | tuple[Fraction, ...]]:
         """The value of each parameter."""
-        return {name: fraction(value) for name, value in self._parameters.items()}
+        return {
+            name: tuple(map(fraction, x.values)) if isinstance(x, Items) else fraction(x)
+            for name, x in self._parameters.items()
+        }
 
     @cached_property
     def evaluator(self) -> ScheduleEvaluator:
@@ -177,7 +265,11 @@ class Custom(Instance):
         # it would be filled in for that variable.
         taken = {*RESERVED_NAMES, *self._parameters}
         names = [name for name in self._columns if is_name(name) and name not in taken]
-        rows = [{name: self._columns[name][job] for name in names} for job in range(len(self))]
+        rows: list[dict[str, Datum]] = [{} for _ in self.ids]
+        for name in names:
+            for job, row in enumerate(rows):
+                if (datum := _datum(self._columns[name][job])) is not None:
+                    row[name] = datum
         evaluator = ScheduleEvaluator(self.definition, self._parameters, self.ids, rows)
         evaluator.rounding = self._rounding
         return evaluator
@@ -188,9 +280,15 @@ class Custom(Instance):
         return self.evaluator
 
     @cached_property
+    def structure(self) -> Structure:
+        """Which arrangements of the jobs are schedules, as far as no clock is needed to tell."""
+        keys = list(map(group_key, self._columns[self.group])) if self.group else ()
+        return Structure(self.definition, self.ids, keys)
+
+    @cached_property
     def transitions(self) -> TransitionSystem:
         """What placing each job does, as the searches, bounds and models read it."""
-        return TransitionSystem(self.definition, self._parameters, self.evaluator)
+        return TransitionSystem(self.definition, self._parameters, self.evaluator, self.structure)
 
     @property
     def origin(self) -> mpq:
@@ -207,15 +305,22 @@ class Custom(Instance):
 
     @property
     def has_quick_steps(self) -> bool:
-        return super().has_quick_steps and Lengths(self.evaluator).are_short
+        return super().has_quick_steps and has_short_steps(self.transitions)
 
     def opening(self, clock: Time, job: int) -> Time | mpq:
         return clock + self.evaluator.setup
 
     def value(self, runs: Runs) -> mpq:
-        if len(self) <= _PLAIN_CLOCK_JOBS:
-            return self.evaluator.value(runs)
-        return Trace(self.evaluator, runs).objective
+        if len(self) > _PLAIN_CLOCK_JOBS and self.transitions.is_basic:
+            return Trace(self.evaluator, runs).objective
+        return (self._outcome(runs) if self.require else self.evaluator.outcome(runs)).value
+
+    def _outcome(self, runs: Runs) -> Outcome:
+        """The last one is kept, since a schedule is first checked and then evaluated."""
+        key, last = tuple(map(tuple, self.tidy(runs))), self._last_outcome
+        if last is None or last[0] != key:
+            self._store(_last_outcome=(last := (key, self.evaluator.outcome(runs))))
+        return last[1]
 
     def real_bounds(self, runs: Runs) -> tuple[mpq | float, mpq | float]:
         rows = self.evaluator.rows
@@ -223,59 +328,60 @@ class Custom(Instance):
         return bounds.low, bounds.high
 
     def check_runs(self, runs: Runs) -> None:
-        if self.layout is not Layout.BATCHES and len(runs) > self.machines:
-            have = "there is one machine" if self.machines == 1 else f"there are {self.machines}"
-            raise InputError(f"the schedule has {len(runs)} runs, one for each machine, and {have}")
+        if fault := self.structure.fault(runs):
+            raise InputError(fault)
+        if self.require and (broken := self._outcome(runs).broken):
+            raise BrokenRequirement(broken)
+
+    def tidy(self, runs: Runs) -> Runs:
+        if not self.structure.machines_differ:
+            return super().tidy(runs)
+        return runs[: max((number for number, run in enumerate(runs, 1) if run), default=0)]
 
     def any_runs(self) -> Runs:
-        used = min(self.machines, len(self))
-        return [list(range(machine, len(self), used)) for machine in range(used)]
+        runs = self.structure.any_runs()
+        return super().any_runs() if runs is None else runs
 
     def candidates(self) -> Iterator[Runs]:
-        return arrangements(len(self), len(self) if self.setup is not None else self.machines)
+        return self.structure.candidates()
+
+    def run_label(self, run: Sequence[int]) -> str | None:
+        if self.group is None or not run:
+            return None
+        key = self._columns[self.group][run[0]]
+        return input_text(key) if isinstance(key, mpq) else str(key)
 
     @property
     def dues(self) -> tuple[mpq, ...] | None:
-        """The jobs' due dates, if a column is clearly that."""
-        # In a flow time such as C - r, the column is a release date.
-        releases = self.definition.release.names if self.definition.release else ()
-        others = [name for name in self._columns if name == "due" or name not in releases]
-        name = _due_column(self.definition.objective.cost.tree, others)
-        return None if name is None else self._columns[name]
+        """The jobs' due dates or deadlines, if a column is clearly that."""
+        numeric = {name: xs for name, xs in self._columns.items() if is_numeric(xs)}
+        name = due_column(self.definition, numeric)
+        return None if name is None else numeric[name]
 
     def slots(self, runs: Runs) -> Iterator[Slot]:
-        return timed_slots(self.evaluator, runs)
+        return slots(self.transitions, runs)
 
     def details(self, runs: Runs) -> dict[str, list[Detail]]:
-        releases, dues = self.evaluator.releases, self.dues
-        columns: dict[str, list[Detail]] = {}
-        jobs = [job for run in runs for job in run]
-        if releases is not None:
-            columns["release"] = [rounded(releases[job]) for job in jobs]
-            columns["idle"] = [rounded(slot.start - slot.ready) for slot in self.slots(runs)]
-        if dues is not None:
-            columns["due"] = [rounded(dues[job]) for job in jobs]
-            columns["late"] = list(Trace(self.evaluator, runs, dues).late)
-        return columns
+        return details(self.transitions, runs, self.dues)
 
     def json_fields(self) -> dict[str, Json]:
         fields: dict[str, Json] = {"duration": self.duration, "objective": self.objective}
         if self._parameters:
-            fields["parameters"] = {name: json_number(v) for name, v in self._parameters.items()}
-        optional = {
-            "release": self.release,
-            "start": None if self.start == 0 else self.start,
-            "machines": None if self.machines == 1 else Fraction(self.machines),
-            "setup": self.setup,
-        }
-        return fields | {
-            field: value if isinstance(value, str) else json_number(value)
-            for field, value in optional.items()
-            if value is not None
-        }
+            fields["parameters"] = {
+                name: list(map(json_number, x.values)) if isinstance(x, Items) else json_number(x)
+                for name, x in self._parameters.items()
+            }
+        defaults = {"start": 0, "machines": 1}
+        for field, text in self.definition.fields().items():
+            if field not in fields and (given := getattr(self, field)) != defaults.get(field):
+                fields[field] = json_number(given) if isinstance(given, Fraction) else text
+        return fields
 
     def plain_fields(self) -> dict[str, int | float | str]:
-        values = {name: json_number(value) for name, value in self._parameters.items()}
+        values = {
+            name: to_text(x) if isinstance(x, Items) else json_number(x)
+            for name, x in self._parameters.items()
+        }
         # A parameter may be named as the field that it fills, as in setup = "setup".
         return super().plain_fields() | values
 
@@ -293,6 +399,7 @@ class Custom(Instance):
         """
         arguments = {field: getattr(self, field) for field in (*self.fields, "name", "meta")}
         columns = {key: changes.pop(key) for key in set(changes) - {*arguments, "jobs"}}
+        columns |= _columns_among(changes, self.definition.names)
         if "jobs" in changes:
             return self._from_arguments(arguments | changes | columns)
         jobs = {"id": self.ids, **self._columns, **columns}
@@ -303,34 +410,33 @@ class Custom(Instance):
         return self.problem, self.definition, *numbers, self.ids, self.name
 
     def __getstate__(self) -> dict[str, object]:
-        derived = "jobs", "evaluator", "transitions"
+        derived = "jobs", "evaluator", "structure", "transitions", "_last_outcome"
         return {key: value for key, value in vars(self).items() if key not in derived}
 
 
-def _due_column(cost: Node, columns: Collection[str]) -> str | None:
-    """The column `due`, or else the one column that the cost holds against C.
-
-    >>> from detsched.problems.formulas import parse
-    >>> _due_column(parse("w*abs(C - d)", "cost").tree, ["w", "d"])
-    'd'
-    """
-    if "due" in columns:
-        return "due"
-    found: set[str] = set()
-    for node in walk(cost):
-        if (pair := _held_against(node)) and "C" in pair:
-            found.update(name for name in pair if name != "C" and name in columns)
-    return found.pop() if len(found) == 1 else None
+def _columns_among(keywords: dict[str, object], used: Collection[str]) -> dict[str, object]:
+    """Takes out those of `_ALSO_COLUMNS` that are columns. No field is a flat list of numbers."""
+    columns: dict[str, object] = {}
+    for key in _ALSO_COLUMNS:
+        if is_listed(keywords.get(key)):
+            keywords[key] = values = as_list(keywords[key], f"'{key}'")
+            if values and (key in used or all(map(is_number, values))):
+                columns[key] = keywords.pop(key)
+    return columns
 
 
-def _held_against(node: Node) -> tuple[str, str] | None:
-    """The two names in `x - y` or in a comparison."""
-    match node:
-        case Operation(Operator.ADD, (Name(first), Operation(Operator.NEGATE, (Name(second),)))):
-            return first, second
-        case Operation(operator, (Name(first), Name(second))) if operator in COMPARISONS:
-            return first, second
-    return None
+def _datum(cell: mpq | tuple[mpq, ...] | str) -> Datum | None:
+    """A cell as formulas read it. None for the text of a group."""
+    return Items(cell) if isinstance(cell, tuple) else None if isinstance(cell, str) else cell
+
+
+def _always_indexed_by_machine(tree: Node) -> Iterator[str]:
+    match tree:
+        case Operation(Operator.ITEM, (Name(name), Name(index))) if index == MACHINE:
+            yield name
+        case Operation(operator, operands):
+            for operand in operands[:1] if operator in LAZY else operands:
+                yield from _always_indexed_by_machine(operand)
 
 
 class CustomJob:
@@ -338,29 +444,29 @@ class CustomJob:
     `job["name"]` too.
     """
 
-    def __init__(self, columns: tuple[str, ...], id: str, *values: Fraction) -> None:
+    def __init__(self, columns: tuple[str, ...], id: str, *values: _JobValue) -> None:
         vars(self).update(_id=id, _values=dict(zip(columns, values)))
 
     _id: str
-    _values: dict[str, Fraction]
+    _values: dict[str, _JobValue]
 
     @property
     def id(self) -> str:
         return self._id
 
-    def __getattr__(self, name: str) -> Fraction:
-        values: dict[str, Fraction] = vars(self).get("_values", {})
+    def __getattr__(self, name: str) -> _JobValue:
+        values: dict[str, _JobValue] = vars(self).get("_values", {})
         if name not in values:
             raise AttributeError(unknown("column", name, values))
         return values[name]
 
-    def __getitem__(self, name: str) -> str | Fraction:
+    def __getitem__(self, name: str) -> _JobValue:
         return self._asdict()[name]
 
-    def __iter__(self) -> Iterator[str | Fraction]:
+    def __iter__(self) -> Iterator[_JobValue]:
         return iter(self._asdict().values())
 
-    def _asdict(self) -> dict[str, str | Fraction]:
+    def _asdict(self) -> dict[str, _JobValue]:
         """As a named tuple has it, so that jobs can be given back to an instance."""
         return {"id": self._id, **self._values}
 

@@ -13,7 +13,7 @@ from detsched.problems.custom.definition import (
 )
 from detsched.problems.custom.instance import Custom
 from detsched.problems.errors import InputError, quoted, unknown
-from detsched.problems.formulas import Formula, Scope, check_scope
+from detsched.problems.formulas import Datum, Formula, Items, Scope, check_scope
 from detsched.problems.numbers import exact, input_text
 from detsched.problems.records import Json
 
@@ -25,7 +25,7 @@ class Statement:
     """A problem's formulas, with what `check` and `generate` may assume of its numbers."""
 
     definition: Definition
-    parameters: Mapping[str, mpq | None]
+    parameters: Mapping[str, Datum | None]
     """None for one that is only named: `check` varies it, and `generate` draws it."""
     assumptions: tuple[Formula, ...]
     signed: tuple[str, ...]
@@ -50,14 +50,17 @@ class Statement:
         assumptions = tuple(formula(text, "assume") for text in _texts(fields, "assume"))
         columns = dict.fromkeys(definition.columns(parameters))
         for assumption in assumptions:
-            columns |= dict.fromkeys(check_scope(assumption, Scope.ASSUMPTION, parameters))
+            used = check_scope(assumption, Scope.ASSUMPTION, parameters, lists=definition.lists)
+            columns |= dict.fromkeys(used)
         ranges = _ranges(fields.get("ranges", {}))
         signed = _texts(fields, "signed")
         return cls(definition, parameters, assumptions, signed, ranges, tuple(columns))
 
     def sorted_by(self, keys: Sequence[Formula]) -> "Statement":
         """The statement with these keys too, whose new names are columns."""
-        named = [name for key in keys for name in check_scope(key, Scope.JOB, self.parameters)]
+        lists = self.definition.lists
+        used = (check_scope(key, Scope.JOB, self.parameters, lists=lists) for key in keys)
+        named = [name for names in used for name in names]
         if "id" in named:
             raise InputError("a job's 'id' is text, so no formula can use it")
         columns = tuple(dict.fromkeys([*self.columns, *named]))
@@ -68,7 +71,7 @@ class Statement:
         return [name for name, value in self.parameters.items() if value is None]
 
     @property
-    def fixed_parameters(self) -> dict[str, mpq]:
+    def fixed_parameters(self) -> dict[str, Datum]:
         return {name: value for name, value in self.parameters.items() if value is not None}
 
     @property
@@ -83,19 +86,10 @@ class Statement:
 
     def instance_fields(self) -> dict[str, Json]:
         """The fields that every instance of this problem has. A free parameter's value is None."""
-        definition = self.definition
-        return {
-            "duration": definition.duration.text,
-            "objective": definition.objective.text,
-            "parameters": {
-                name: None if value is None else input_text(value)
-                for name, value in self.parameters.items()
-            },
-            "release": definition.release.text if definition.release else None,
-            "start": definition.start.text,
-            "machines": definition.machines,
-            "setup": definition.setup.text if definition.setup else None,
-        }
+        fields = self.definition.fields()
+        values = {name: None if x is None else _as_text(x) for name, x in self.parameters.items()}
+        first = {field: fields.pop(field) for field in ("duration", "objective")}
+        return first | {"parameters": values} | fields
 
     def to_dict(self) -> dict[str, Json]:
         """What `parse` reads back as this statement."""
@@ -105,13 +99,13 @@ class Statement:
             "ranges": {name: list(map(input_text, ends)) for name, ends in self.ranges.items()},
         }
 
-    def values(self, free: Mapping[str, mpq]) -> dict[str, mpq]:
+    def values(self, free: Mapping[str, Datum]) -> dict[str, Datum]:
         """Every parameter's value, given at least those of the free ones."""
         fixed = self.fixed_parameters
         return {name: free[name] if name in free else fixed[name] for name in self.parameters}
 
     def instance(
-        self, free: Mapping[str, mpq], columns: Mapping[str, Sequence[mpq]], jobs: int
+        self, free: Mapping[str, Datum], columns: Mapping[str, Sequence[mpq]], jobs: int
     ) -> Custom:
         """The instance with these free parameters and columns. Its ids count from 1."""
         fields = {**self.instance_fields(), "parameters": self.values(free)}
@@ -119,7 +113,11 @@ class Statement:
         return Custom.from_columns(table, **fields)
 
 
-def named_parameters(given: object) -> dict[str, mpq | None]:
+def _as_text(value: Datum) -> Json:
+    return list(map(input_text, value.values)) if isinstance(value, Items) else input_text(value)
+
+
+def named_parameters(given: object) -> dict[str, Datum | None]:
     """From a table of values, in which None is no value, or from a list of names."""
     if isinstance(given, list | tuple):
         for name in given:

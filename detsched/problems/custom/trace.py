@@ -26,6 +26,7 @@ from detsched.problems.custom.long_clock import (
 )
 from detsched.problems.errors import OutsideProblem
 from detsched.problems.formulas import (
+    Items,
     Line,
     Node,
     Number,
@@ -122,7 +123,11 @@ class Machine:
         start = ready = _plus(free, evaluator.setup) if self._placed == 1 else free
         if evaluator.releases is not None:
             start = lines.larger(ready, evaluator.releases[job])
-        known: dict[str, Value | None] = {**evaluator.rows[job], "t": start, "k": mpq(self._placed)}
+        known: dict[str, Value | Items | None] = {
+            **evaluator.rows[job],
+            "t": start,
+            "k": mpq(self._placed),
+        }
         known.update(zip(self._names, self.running))
         if "waited" in evaluator.uses:
             self._opened = lines.exact(start) if self._opened is None else self._opened

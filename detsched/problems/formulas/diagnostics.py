@@ -45,7 +45,7 @@ _FUNCTION_HINTS = {
     "not": "write not x",
     "and": "write x and y",
     "or": "write x or y",
-    "sum": "sum(f) stands only in an objective, and not within another sum or max; use sum_all(x) or sum_before(x)",
+    "sum": "sum(f) is a term of an objective, and does not nest; use sum_all(x) or sum_before(x)",
     "product": "write x*y, or prod_before(x) for a product over the earlier jobs",
     "sumproduct": "write sum(w*C) as an objective, and sum_all(w*a) inside a formula",
     **dict.fromkeys(_MEANS, "write sum_all(x)/n"),

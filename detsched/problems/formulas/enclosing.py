@@ -211,7 +211,9 @@ def _comparison(sign: Operator) -> Callable[[Range, Range], Range]:
 
 def _items_within(items: Items, index: Range) -> Sequence[mpq]:
     first, last = max(ONE, index.low), min(mpq(len(items.values)), index.high)
-    return items.values[math.ceil(first) - 1 : math.floor(last)] if first <= last else ()
+    if first > last:
+        return ()
+    return items.values[math.ceil(finite(first)) - 1 : int(finite(last))]
 
 
 def _hull(numbers: Sequence[mpq]) -> Range:

@@ -179,7 +179,8 @@ def parse_objective(text: object, field: str = "objective") -> Objective:
         cause = unknown_name("objective", given.strip(), [*NAMED_OBJECTIVES, "sum(f)", "max(f)"])
         raise marked(field, given, 0, len(given), cause)
     reader = _Reader(spelled_out, field)
-    reader.terms = terms = {}
+    terms: dict[str, Term] = {}
+    reader.terms = terms
     whole = Formula(spelled_out, reader.tree(reader.syntax), field)
     if not terms:
         terms["sum(0)"] = Term("sum(0)", Combine.SUM, parse(0, field))

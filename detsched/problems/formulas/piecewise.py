@@ -217,7 +217,10 @@ class Splitter(ABC, Generic[_D, _F]):
             if not isinstance(listed, Items) or not (function is None or function.is_constant):
                 raise self._curved(node)
             try:
-                yield part, None if function is None else self.level(item(listed, function.constant))
+                yield (
+                    part,
+                    None if function is None else self.level(item(listed, function.constant)),
+                )
             except Undefined:
                 yield part, None
 

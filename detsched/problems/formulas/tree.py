@@ -151,7 +151,7 @@ Datum: TypeAlias = mpq | Items
 
 @dataclass(frozen=True, slots=True)
 class Aggregate(Name):
-    """A sum, product or extreme over jobs: a variable whose name is its text, such as `sum_before(g)`.
+    """A sum, product or extreme over jobs: a variable named by its text, such as `sum_before(g)`.
 
     Its term speaks of other jobs, so a value for this job's `g` must never reach it. That is why
     it is a leaf, with the term set aside.

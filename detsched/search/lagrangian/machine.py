@@ -109,7 +109,7 @@ def _with_own_columns(node: Node, system: TransitionSystem, columns: dict[str, l
             values = [value(node, row) for row in system.rows]
             columns[name := f"column {len(columns)}"] = values
             return Name(name)
-    if isinstance(node, Name):
+    if not isinstance(node, Operation):
         return node
     operands = tuple(_with_own_columns(operand, system, columns) for operand in node.operands)
     match node.operator, operands:

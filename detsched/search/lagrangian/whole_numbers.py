@@ -37,6 +37,7 @@ def unit_of(node: Node, units: Mapping[str, mpq]) -> mpq | None:
         return abs(node.value)
     if isinstance(node, Name):
         return units.get(node.name)
+    assert isinstance(node, Operation), "lists are no basic feature"
     operator = node.operator
     if operator in JUMPS:
         return _ONE
@@ -92,6 +93,7 @@ def largest_term(tree: Node, sizes: Mapping[str, float]) -> float:
             return max(1.0, abs(to_float(node.value)))
         if isinstance(node, Name):
             return max(1.0, sizes[node.name])
+        assert isinstance(node, Operation), "lists are no basic feature"
         if node.operator in CONDITIONS:
             return 1.0
         parts = map(size, node.operands)

@@ -50,8 +50,7 @@ _ZERO, _ONE = mpq(0), mpq(1)
 
 def column_ranges(system: TransitionSystem, tree: Node) -> dict[str, Interval]:
     """An interval that holds each column of the tree, so that one question covers all jobs."""
-    columns = {name: [row[name] for row in system.rows] for name in system.columns_in(tree)}
-    return {name: Interval(min(values), max(values)) for name, values in columns.items()}
+    return {name: system.domain(name) for name in system.columns_in(tree)}
 
 
 class Ranges:
@@ -130,6 +129,7 @@ class Ranges:
         """No job starts after the first of these, or ends after the second."""
         system, jobs, setup = self._system, len(self._system.rows), self._system.setup
         columns = column_ranges(system, system.duration)
+        by_column = {name: system.evaluator.numbers(name) for name in columns}
         all_released = max([self._earliest, *(system.releases or ())])
 
         def longest(tree: Node, latest_start: End, numbers: Box = columns) -> End:
@@ -140,7 +140,7 @@ class Ranges:
             if not is_stepped:
                 return longest(system.job_duration(job), latest_start)
             # The shared tree's steps are then split once for all the jobs.
-            own = {name: Interval(x, x) for name, x in system.rows[job].items() if name in columns}
+            own = {name: Interval(xs[job], xs[job]) for name, xs in by_column.items()}
             return longest(system.duration, latest_start, own)
 
         start: End = all_released

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import repeat
 
 from gmpy2 import mpq
 
@@ -9,13 +10,24 @@ from detsched.problems.arithmetic import classes
 from detsched.problems.custom.definition import Definition
 from detsched.problems.custom.evaluator import ScheduleEvaluator
 from detsched.problems.custom.rounding import Rounding
-from detsched.problems.custom.transitions.features import FEATURES
+from detsched.problems.custom.structure import Structure
+from detsched.problems.custom.transitions.features import BASIC_FEATURES, FEATURES
 from detsched.problems.custom.transitions.transition import CLOCK, DURATION, END, Transition
-from detsched.problems.formulas import Node, Number, shared_values, substitute, value, variables
+from detsched.problems.formulas import (
+    Datum,
+    Domain,
+    Items,
+    Node,
+    Number,
+    shared_values,
+    substitute,
+    value,
+    variables,
+)
 
 
 class TransitionSystem(Transition):
-    """Its trees have the parameters, `n` and `sum_all` filled in, and name the jobs' columns.
+    """Its trees have the parameters, `n` and the `_all` terms filled in, and name the columns.
 
     >>> from detsched.problems import Custom
     >>> from detsched.problems.formulas import to_text
@@ -29,17 +41,27 @@ class TransitionSystem(Transition):
     """
 
     def __init__(
-        self, definition: Definition, parameters: dict[str, mpq], evaluator: ScheduleEvaluator
+        self,
+        definition: Definition,
+        parameters: dict[str, Datum],
+        evaluator: ScheduleEvaluator,
+        structure: Structure,
     ) -> None:
-        self._parameters = parameters
+        self._parameters, self.structure, self.penalties = (
+            parameters,
+            structure,
+            evaluator.penalties,
+        )
         self.evaluator = evaluator
         """It holds the instance's numbers, and words the errors."""
         self.rows, self.jobs = evaluator.rows, range(len(evaluator.rows))
         self.start, self.setup, self.releases = evaluator.start, evaluator.setup, evaluator.releases
         self.layout = definition.layout
-        super().__init__(definition, FEATURES)
+        super().__init__(definition, FEATURES, parameters=parameters)
+        self.is_basic = self.has_only(BASIC_FEATURES)
         self.uses = frozenset(variables(self.duration)).difference(self.rows[0])
         """The names in the duration that depend on the schedule, such as `t` and `k`."""
+        self._domains: dict[str, Domain] = {}
         self._of_job: dict[int, Callable[[int], Node]] = {
             id(evaluator.duration_tree): evaluator.job_duration,
             id(evaluator.cost_tree): evaluator.job_cost,
@@ -73,6 +95,18 @@ class TransitionSystem(Transition):
     def columns_in(self, tree: Node) -> list[str]:
         return [name for name in variables(tree) if name in self.rows[0]]
 
+    def domain(self, column: str) -> Domain:
+        """Holds a column's value for every job or, if it has lists, all their items."""
+        if column not in self._domains:
+            numbers, cells = self.evaluator.numbers(column), (row[column] for row in self.rows)
+            self._domains[column] = Domain(
+                min(numbers),
+                max(numbers),
+                is_whole=all(number.denominator == 1 for number in numbers),
+                length=min(len(cell.values) if isinstance(cell, Items) else 0 for cell in cells),
+            )
+        return self._domains[column]
+
     @cached_property
     def initial(self) -> dict[str, mpq]:
         """The state of a machine before its first job."""
@@ -98,4 +132,5 @@ class TransitionSystem(Transition):
         """The classes of jobs that have the same transition, and so may change places."""
         own_trees = [tree for tree in self.trees() if self.columns_in(tree)]
         keys = [tuple(self.of_job(tree, job) for tree in own_trees) for job in self.jobs]
-        return list(classes(keys).values())
+        roles = zip(self.structure.roles, self.penalties or repeat(None))
+        return list(classes(list(zip(keys, roles))).values())
