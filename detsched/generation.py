@@ -5,6 +5,9 @@ The seeded instances are released, so no change here may alter the order of the 
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from random import Random
 
 from gmpy2 import mpq
@@ -16,17 +19,24 @@ from detsched.files.problem_files import (
     which_problem,
 )
 from detsched.files.source import Source
-from detsched.problems import Custom, InputError, Instance, random_instance
+from detsched.problems import InputError, Instance, random_instance
 from detsched.problems.custom.assumptions import all_hold, failing_rows
 from detsched.problems.custom.statement import Statement
 from detsched.problems.errors import quoted, unknown
-from detsched.problems.formulas import Formula, is_about_pairs
+from detsched.problems.formulas import Datum, Formula, Items, is_about_pairs
 from detsched.problems.numbers import input_text
 from detsched.problems.records import number_field, whole_option
+from detsched.sampling import Sampling, custom
+from detsched.sampling.draft import Draft, Values
 from detsched.sampling.families import family_instance
-from detsched.sampling.repair import Bounds, Repair, Values, align
+from detsched.sampling.repair import Bounds, Repair, align
+from detsched.sampling.skeleton import Skeleton
+from detsched.sampling.tuning import Tuner
 
 _DEFAULT_RANGE = (mpq(1), mpq(10))
+_ENDS = ("min", "max")
+_SLACK = mpq(1)
+"""A deadline is up to twice its job's end in a random schedule, so that many others meet it too."""
 _DECIMALS, _MOST_DECIMALS = 4, 50
 # Whole ends give whole numbers, unless they leave too few: 0 to 1 is meant as a rate.
 _LEAST_WHOLE_SPAN = 2
@@ -91,65 +101,128 @@ def generate(
 
 def _custom_instance(
     statement: Statement, rng: Random, jobs: int, options: Mapping[str, object]
-) -> Custom:
-    """Uniform within the ranges: by rejection sampling, and by repair if that fails."""
-    ranges, decimals = _ranges(statement, options)
-    draws = {name: _uniform(rng, name, *ends, decimals) for name, ends in ranges.items()}
-    assumptions = statement.assumptions
+) -> Instance:
+    """Uniform within the ranges, except for limits that have none, which are set to be met."""
+    statement, decimals = _with_options(statement, options)
+    sampling = custom.sampling(statement)
+    if cause := sampling.skeleton.why_not(jobs):
+        raise InputError(cause)
+    draft = _uniform_draft(statement, sampling, rng, jobs, decimals)
+    sampling.skeleton.draw_arcs(draft, rng)
+    instance, tuner = custom.build(statement, draft), Tuner(statement, sampling.skeleton)
+    if statement.definition.require and (limits := tuner.limits - statement.ranges.keys()):
+        nearby = partial(_on_the_grid, mpq(1, 10 ** (decimals or 0)))
+        # Its times may be too long to write down, or the schedule may have none.
+        with suppress(InputError):
+            tuner.meet_requirements(draft, instance.evaluator, rng, limits, _SLACK, nearby)
+            if all_hold(statement.assumptions, sampling.parameters(draft), draft.rows()):
+                return custom.build(statement, draft)
+    return instance
+
+
+def _on_the_grid(step: mpq, number: mpq) -> list[mpq]:
+    below = number // step * step
+    return [below, below + step, below - step]
+
+
+def _uniform_draft(
+    statement: Statement, sampling: Sampling, rng: Random, jobs: int, decimals: int | None
+) -> Draft:
+    """By rejection sampling, and by repair if that fails."""
+    skeleton, assumptions = sampling.skeleton, statement.assumptions
+    fixed, bounds = statement.fixed_parameters, {}
+    draws: dict[str, Callable[[], mpq]] = {}
+    for name in (*statement.parameters, *statement.columns):
+        if name in skeleton.indices:
+            values = _index_values(statement, skeleton, name, jobs)
+            bounds[name], draws[name] = Bounds(among=values), partial(rng.choice, values)
+        elif not isinstance(number := fixed.get(name), Items):
+            ends = (
+                statement.ranges.get(name, _DEFAULT_RANGE) if number is None else (number, number)
+            )
+            bounds[name], draws[name] = Bounds(*ends), _uniform(rng, name, *ends, decimals)
+    bounds = {name: ends for name, ends in bounds.items() if name not in skeleton.numbering}
     pairs = [each for each in assumptions if is_about_pairs(each)]
     singles = [each for each in assumptions if not is_about_pairs(each)]
     if pairs and jobs > _MOST_PAIRED_JOBS:
         raise InputError(f"with assumptions on pairs, the limit is {_MOST_PAIRED_JOBS:,} jobs")
+    draft = sampling.blank(jobs)
+    numbering = {name: draft.columns[name] for name in skeleton.numbering}
+    lengths = {name: skeleton.length(name, jobs) for name in skeleton.lengths}
 
-    def draw_row() -> Values:
-        return {name: draws[name]() for name in statement.columns}
+    def draw(name: str) -> Datum:
+        if name in lengths:
+            return Items(tuple(draws[name]() for _ in range(lengths[name])))
+        return draws[name]()
 
-    repair = Repair(assumptions, {name: Bounds(*ends) for name, ends in ranges.items()})
+    def draw_row(job: int) -> Values:
+        names = statement.columns
+        return {name: numbering[name][job] if name in numbering else draw(name) for name in names}
+
+    repair = Repair(assumptions)
     repairs = _REPAIRS if jobs <= _MOST_REPAIRED_JOBS or not pairs else 0
     for attempt in range(_ATTEMPTS + repairs):
-        parameters = {name: draws[name]() for name in statement.parameters}
-        rows = [draw_row() for _ in range(jobs)]
+        parameters = statement.values({name: draw(name) for name in statement.free_parameters})
+        rows = list(map(draw_row, range(jobs)))
         if attempt >= _ATTEMPTS:
             # Chance has failed, as it does on an equality.
-            may_hold = repair.run(parameters, rows, rng)
+            may_hold = repair.run(bounds, parameters, rows, rng)
         else:
             may_hold = all(_redraw(rows, each, parameters, draw_row) for each in singles)
             if may_hold and pairs and attempt:
                 align(rows, pairs, rng)
-        if may_hold and all_hold(assumptions, parameters, rows):
-            columns = {name: [row[name] for row in rows] for name in statement.columns}
-            return statement.instance(parameters, columns, jobs)
+        if may_hold:
+            draft.put(parameters, rows)
+            skeleton.fit(draft)
+            if all_hold(assumptions, sampling.parameters(draft), draft.rows()):
+                return draft
     raise InputError(
         f"none of {_ATTEMPTS} random instances met the assumptions. Give ranges that suit them"
     )
 
 
-def _ranges(
+def _index_values(statement: Statement, skeleton: Skeleton, name: str, jobs: int) -> list[mpq]:
+    values, ends = skeleton.fitting(name, jobs), statement.ranges.get(name)
+    if ends:
+        values = [number for number in values if ends[0] <= number <= ends[1]]
+    elif name == skeleton.group and values != skeleton.fitting(name, jobs + 1):
+        # No length limits the groups. With as many as would fit, most would have one job.
+        values = values[: math.isqrt(jobs - 1) + 1]
+    if not values:
+        within = f" from {input_text(ends[0])} to {input_text(ends[1])}" if ends else ""
+        raise InputError(f"no whole number{within} fits {quoted(name)}, with {jobs:,} jobs")
+    return values
+
+
+def _with_options(
     statement: Statement, options: Mapping[str, object]
-) -> tuple[dict[str, tuple[mpq, mpq]], int | None]:
-    """Each name's range, and the decimals if they are given.
+) -> tuple[Statement, int | None]:
+    """The statement with the options' values and ranges, and the decimals if they are given.
 
     The `options` are `decimals`, `min_NAME` and `max_NAME`, and the parameters' values by name.
     """
-    names = [*statement.parameters, *statement.columns]
-    ends = [f"{end}_{name}" for name in names for end in ("min", "max")]
-    known = [*statement.parameters, *ends, "decimals"]
+    values = {name: value for name, value in options.items() if name in statement.parameters}
+    if values:
+        changed = {**statement.to_dict(), "parameters": {**statement.parameters, **values}}
+        statement = Statement.parse(changed).sorted_by(statement.keys)
+    parameters, ranges = dict(statement.parameters), dict(statement.ranges)
+    names = [name for name in statement.names if not isinstance(parameters.get(name), Items)]
+    known = [*parameters, *(f"{end}_{name}" for name in names for end in _ENDS), "decimals"]
     given = {}
-    for option, value in options.items():
+    for option in (option for option in options if option not in values):
         if option not in known:
             raise InputError(unknown("option", option, known))
-        given[option] = number_field(option, value, signed=True)
-    decimals = None
-    if "decimals" in given and "decimals" not in statement.parameters:
-        decimals = whole_option("decimals", given["decimals"], 0, _MOST_DECIMALS)
-    ranges = {}
-    for name in names:
-        low, high = statement.ranges.get(name, _DEFAULT_RANGE)
-        if name in statement.parameters:
-            fixed = given.get(name, statement.parameters[name])
-            low, high = (low, high) if fixed is None else (fixed, fixed)
+        given[option] = number_field(option, options[option], signed=True)
+    for name in (name for name in names if any(f"{end}_{name}" in given for end in _ENDS)):
+        low, high = ranges.get(name, _DEFAULT_RANGE)
+        if isinstance(fixed := parameters.get(name), mpq):
+            low, high, parameters[name] = fixed, fixed, None
         ranges[name] = given.get(f"min_{name}", low), given.get(f"max_{name}", high)
-    return ranges, decimals
+    decimals = None
+    if "decimals" in given:
+        decimals = whole_option("decimals", given["decimals"], 0, _MOST_DECIMALS)
+    signed = tuple(name for name, (low, _) in ranges.items() if low <= 0)
+    return replace(statement, parameters=parameters, ranges=ranges, signed=signed), decimals
 
 
 def _uniform(
@@ -174,7 +247,7 @@ def _uniform(
 
 
 def _redraw(
-    rows: list[Values], assumption: Formula, parameters: Values, draw_row: Callable[[], Values]
+    rows: list[Values], assumption: Formula, parameters: Values, draw_row: Callable[[int], Values]
 ) -> bool:
     """Draw again each job that breaks an assumption on single jobs. False if that did not help."""
     for _ in range(_DRAWS_FOR_A_JOB):
@@ -184,5 +257,5 @@ def _redraw(
         if set(assumption.names) <= {*parameters, "n"}:
             return False
         for job in failing:
-            rows[job] = draw_row()
+            rows[job] = draw_row(job)
     return False

@@ -218,7 +218,7 @@ class Witness:
     @cached_property
     def _real_bounds(self) -> tuple[_Bounds, _Bounds] | None:
         """Intervals around both schedules' unrounded values, widened to hold the rounded ones."""
-        if not (self.schedule and self.optimal_schedule):
+        if self.schedule is None or self.optimal_schedule is None:
             return None
 
         def bounds(schedule: Schedule, value: Fraction | None) -> _Bounds:
@@ -258,6 +258,8 @@ class Witness:
         for number, runs in enumerate(zip_longest(*schedules, fillvalue=[]), 1):
             is_lone = count == 1 and instance.layout is Layout.SEQUENCE
             rows.append([instance.run_name + ("" if is_lone else f" {number}"), *map(shown, runs)])
+        if instance.may_reject:
+            rows.append(["rejected", *map(self._rejected, (self.schedule, self.optimal_schedule))])
         for digits in _DIGITS:
             values = [
                 "-" if v is None else short_text(v, digits) for v in (self.objective, self.best)
@@ -265,6 +267,12 @@ class Witness:
             if values[0] != values[1] or self.objective == self.best:
                 break
         return [*rows, [instance.objective_name, *values]]
+
+    def _rejected(self, schedule: Schedule | None) -> str:
+        if schedule is None:
+            return "-"
+        scheduled = {job for run in schedule for job in run}
+        return " ".join(job for job in self.instance.ids if job not in scheduled) or "none"
 
     def html(self, caption: str = "") -> str:
         """The instance and the two schedules, as tables.

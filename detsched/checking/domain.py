@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from itertools import chain
 from random import Random
 from typing import Self
 
@@ -14,8 +13,7 @@ from detsched.descriptions import Description, Method
 from detsched.problems import InputError, Instance
 from detsched.problems.custom.assumptions import rest_on_rounding
 from detsched.problems.errors import quoted, unknown
-from detsched.problems.formulas import Formula, Scope, check_scope, parse
-from detsched.problems.instance_data import is_numeric
+from detsched.problems.formulas import Formula, Items, Scope, check_scope, parse
 from detsched.problems.numbers import input_text, json_number
 from detsched.sampling import Draft, Sampling
 from detsched.sampling.mutation import mutate
@@ -103,11 +101,12 @@ class Domain:
         self.method, self.plain_numbers = method, plain_numbers
         self.cases += [method.case] if method and method.case else []
         for name, value in self.sampling.fixed.items() if self.sampling and plain_numbers else ():
-            if isinstance(json_number(value), str):
-                raise InputError(
-                    f"{name} = {input_text(value)} is no plain JSON number. Give --fractions, if "
-                    "the program reads numbers in quotes"
-                )
+            for number in _fractions(value):
+                if isinstance(json_number(number), str):
+                    raise InputError(
+                        f"{name} = {input_text(number)} is no plain JSON number. Give --fractions, "
+                        "if the program reads numbers in quotes"
+                    )
 
     @property
     def formulas(self) -> Sequence[Formula]:
@@ -125,6 +124,7 @@ class Domain:
         """
         sampling = self.sampling
         assert sampling
+        sampling.skeleton.fit(draft)
         for case in self.cases:
             sampling.force(draft, case)
         if sampling.assumptions:
@@ -134,7 +134,7 @@ class Domain:
         instance = sampling.instance(draft)
         if instance is None and fall_back and self.examples:
             near = mutate(sampling, rng.choice(self.examples), rng, len(draft))
-            draft.fields, draft.columns = near.fields, near.columns
+            draft.become(replace(near, choices=draft.choices))
             return self.built(draft, rng)
         return instance
 
@@ -160,9 +160,7 @@ class Domain:
         if not (sampling := self.sampling) or not sampling.assumptions:
             return False
         draft = sampling.draft(instance)
-        return rest_on_rounding(
-            sampling.assumptions, {**sampling.fixed, **draft.fields}, draft.rows()
-        )
+        return rest_on_rounding(sampling.assumptions, sampling.parameters(draft), draft.rows())
 
 
 def _in_draft_names(text: str, sampling: Sampling) -> Formula:
@@ -178,15 +176,16 @@ def _in_draft_names(text: str, sampling: Sampling) -> Formula:
 
 def _has_plain_numbers(instance: Instance) -> bool:
     """Whether the instance's JSON writes none of its numbers as text."""
-    columns = filter(is_numeric, map(instance.column, instance.columns))
     fields = [getattr(instance, name) for name in instance.fields]
-    numbers: list[Fraction | mpq] = [*_fractions(fields), *chain.from_iterable(columns)]
+    numbers = _fractions([*fields, *map(instance.column, instance.columns)])
     return not any(isinstance(json_number(number), str) for number in numbers)
 
 
-def _fractions(held: object) -> Iterator[Fraction]:
-    if isinstance(held, Fraction):
+def _fractions(held: object) -> Iterator[Fraction | mpq]:
+    if isinstance(held, Fraction | mpq):
         yield held
+    elif isinstance(held, Items):
+        yield from held.values
     elif isinstance(held, Mapping | list | tuple):
         for part in held.values() if isinstance(held, Mapping) else held:
             yield from _fractions(part)

@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from detsched.descriptions import Description, describe
+from detsched.incumbent import Infeasible
 from detsched.problems import Instance, Refusal
 from detsched.problems.formulas import OutOfTime
 from detsched.problems.formulas.deadline import seconds_left
@@ -20,7 +21,8 @@ SECONDS = 5
 _CONFIRMING_METHODS = {"brute-force": 9, "cpsat": 30}
 """Exact methods, the more trusted first, with the most jobs that they may finish in that time."""
 _MOST_JOBS_ENUMERATED = 7
-"""Every schedule of so many jobs is evaluated in about a second, or sooner."""
+"""Every schedule of so many jobs is evaluated in about a second, or sooner. Where the optimum
+is quick only for fewer jobs, there are more schedules too."""
 _MOST_ROTATIONS = 100
 _NOT_SHOWN = (
     "It was not shown that every schedule of this instance has a value and no negative duration, "
@@ -41,32 +43,38 @@ def uninterrupted(result: Result) -> Result:
 
 
 def with_optimum(run: Witness, seconds: float = SECONDS) -> Witness:
-    """The run with the best schedule known. If the algorithm beat that, it is not proven.
+    """The run with the best schedule known, if any. If the algorithm beat that, it is not proven.
 
-    Raises `Refusal` if the instance is too large for its problem's methods.
+    Raises `Infeasible` if there is provably none, and `Refusal` if the instance is too large for
+    its problem's methods.
     """
     instance, description = run.instance, describe(run.instance)
     if len(instance) <= description.quick_optimum_jobs:
         value, runs = description.quick_optimum(instance)
-        # Not `replace`, which is several times slower, and this runs in every trial.
-        run = Witness(
-            instance,
-            run.reason,
-            run.schedule,
-            run.objective,
-            instance.named(runs),
-            fraction(value),
-            message=run.message,
-        )
-    else:
-        best = _solved(instance, "auto", seconds, "strong")
-        run = replace(
-            run,
-            optimal_schedule=best.schedule,
-            best=best.objective,
-            proven=best.status == Status.OPTIMAL,
-            bound=best.lower_bound,
-        )
+        best = Witness(instance, run.reason, None, None, instance.named(runs), fraction(value))
+        return beside(run, best)
+    found = _solved(instance, "auto", seconds, "strong")
+    if found.status == Status.INFEASIBLE:
+        raise Infeasible
+    proven, bound = found.status == Status.OPTIMAL, found.lower_bound
+    best = Witness(instance, run.reason, None, None, found.schedule, found.objective, proven)
+    return beside(run, replace(best, bound=bound))
+
+
+def beside(run: Witness, best: Witness) -> Witness:
+    """The run with what another witness knows of the optimum."""
+    # Not `replace`, which is several times slower, and this runs in every trial.
+    run = Witness(
+        run.instance,
+        run.reason,
+        run.schedule,
+        run.objective,
+        best.optimal_schedule,
+        best.best,
+        best.proven,
+        run.message,
+        bound=best.bound,
+    )
     is_lower = run.objective is not None and run.best is not None and run.objective < run.best
     # The loss is 0 if that is by rounding alone.
     return replace(run, proven=False) if is_lower and run.loss else run
@@ -82,7 +90,7 @@ def with_validity(description: Description[Instance], run: Witness) -> Witness:
     with suppress(OutOfTime):
         if description.surely_valid is None or description.surely_valid(instance):
             return run
-        if len(instance) > _MOST_JOBS_ENUMERATED:
+        if len(instance) > min(_MOST_JOBS_ENUMERATED, description.quick_optimum_jobs + 1):
             _try_rotations(instance)
         elif _solved(instance, "brute-force", SECONDS, "plain").status == Status.OPTIMAL:
             return run

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from fractions import Fraction
 from random import Random
 from typing import TYPE_CHECKING
@@ -143,6 +144,8 @@ def check(
         under_test: UnderTest = kind(domain, keys, claimed_shape)
     else:
         named = NamedAlgorithm.of(algorithm, command, description.problem)
+        if domain.sampling and domain.sampling.skeleton.has_arcs:
+            named = replace(named, always_sent=("precedence",))
         runner = Runner(named, timeout, run_method)
         built_in, plain_numbers = runner.algorithm.method, command is not None and not fractions
         domain.narrow_to(description.method(built_in) if built_in else None, plain_numbers)
@@ -239,7 +242,8 @@ class _Check:
 
     @property
     def _lacks_pairs(self) -> bool:
-        return self._needs_pairs and self._trials.largest < 2
+        needs_pairs = self._needs_pairs or bool(self._passed_over[PassedOver.INFEASIBLE])
+        return needs_pairs and self._budget.max_jobs > 1 and self._trials.largest < 2
 
     @property
     def _doubt(self) -> str | None:
@@ -265,7 +269,9 @@ class _Check:
         elif verdict == Outcome.HOLDS and (self._lacks_pairs or self._doubt):
             verdict = Outcome.INCONCLUSIVE
         shown = None if verdict == Outcome.INCONCLUSIVE else trials.worst
-        is_command = runner and runner.algorithm.command
+        sent = None
+        if runner and runner.algorithm.command and shown:
+            sent = request_line(shown.instance, runner.algorithm.always_sent)
         not_shown = [witness.not_shown] if witness and witness.not_shown else []
         if verdict == Outcome.HOLDS and not trials.is_proved:
             causes = (cause for cause in _MAY_HIDE_A_FAILURE if self._passed_over[cause])
@@ -288,7 +294,7 @@ class _Check:
             reason=self._why_inconclusive() if verdict == Outcome.INCONCLUSIVE else None,
             fault=fault,
             keys=self._by_keys.keys_on(shown.instance) if self._by_keys and shown else None,
-            sent=request_line(shown.instance) if is_command and shown else None,
+            sent=sent,
             warnings=self._warnings + not_shown,
             notes=self._notes,
             reading=Reading.of(self._statement) if self._statement else None,
@@ -308,7 +314,10 @@ class _Check:
         if self._search and self._search.limit:
             return "It gave no schedule on any instance that meets the assumptions."
         if passed_over:
-            return f"No trial was decided. On most instances, {passed_over.most_common(1)[0][0]}."
+            trial = "trial of two jobs or more" if self._trials.decided else "trial"
+            (cause, count), total = passed_over.most_common(1)[0], passed_over.total()
+            counted = f"That is {count:,} of the {total:,} that were passed over."
+            return f"No {trial} was decided. On most instances, {cause}. {counted}"
         if self._search and self._search.has_missed:
             return "No instance of two jobs or more was found that meets the assumptions."
         budget, is_cut_short = self._budget, self._interrupted or self._budget.seconds_left <= 0

@@ -34,16 +34,22 @@ def consult(sampling: Sampling, deadline: float) -> Answer:
 
 
 def _about_numbers_alone(sampling: Sampling) -> Rule:
-    """A claim with the sampling's signs and assumptions, about jobs that all take 1."""
-    named = {bare_name(name) for each in sampling.assumptions for name in each.names}
-    numbers = [*sampling.fields, *(name for name in sampling.columns if name in named)]
-    numbers += [name for name in sampling.labels if name in named]
+    """A claim with the sampling's signs and assumptions, about jobs that all take 1.
+
+    Those on lists are left out. So a contradiction is still one, and an example is only a start.
+    """
+    lists = sampling.skeleton.lengths.keys()
+    kept = [each for each in sampling.assumptions if lists.isdisjoint(map(bare_name, each.names))]
+    named = {bare_name(name) for each in kept for name in each.names}
+    fields = [name for name in sampling.fields if name not in lists]
+    numbers = [*fields, *(name for name in (*sampling.columns, *sampling.labels) if name in named)]
     signed = [name for name in numbers if name not in sampling.positive]
-    assume = [each.text for each in sampling.assumptions]
+    assume = [each.text for each in kept]
     assume += [f"{name} >= 0" for name in signed if name not in sampling.signed]
-    parameters = {**dict.fromkeys(sampling.fields), **sampling.fixed}
-    fields = {"duration": "1", "parameters": parameters, "assume": assume, "signed": signed}
-    return Rule.of(Statement.parse(fields), [parse("1", "rule")])
+    fixed = {name: value for name, value in sampling.fixed.items() if name not in lists}
+    parameters = {**dict.fromkeys(fields), **fixed}
+    stated = {"duration": "1", "parameters": parameters, "assume": assume, "signed": signed}
+    return Rule.of(Statement.parse(stated), [parse("1", "rule")])
 
 
 def _solve(rule: Rule, send: Send[Answer]) -> None:

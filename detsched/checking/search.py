@@ -31,8 +31,8 @@ from detsched.checking.trials import Trials
 from detsched.problems import InputError, Instance
 from detsched.problems.errors import quoted
 from detsched.sampling import Draft, Sampling, draws
+from detsched.sampling.draft import JSON_DIGITS
 from detsched.sampling.mutation import mutate
-from detsched.sampling.sampling import JSON_DIGITS
 from detsched.witness import SMALL_JOBS, Reason, Witness
 
 if TYPE_CHECKING:
@@ -291,10 +291,7 @@ class Search:
             if self._gave_up(_MOST_SMALL_MISSES):
                 return
             if len(draft := candidate.draft) not in self._small_sizes:
-                # Drop jobs, or add some that mix the numbers of the others.
-                jobs = rng.choice(self._small_sizes)
-                for column in draft.columns.values():
-                    column[:] = [*column, *rng.choices(column, k=max(jobs - len(column), 0))][:jobs]
+                draft = candidate.draft = _resized(draft, rng.choice(self._small_sizes), rng)
             several = len(draft) > 1
             instance = trials.build(draft, rng, fall_back=True)
             if several:
@@ -309,14 +306,15 @@ class Search:
         assert sampling
         jobs = self._large.draw(rng)
         instance = trials.build(draws.large(sampling, rng, jobs), rng)
-        if (run := trials.answer(instance)) is None:
+        seconds = next(self._seconds_for_optimum)
+        if (run := trials.answer(instance, seconds=seconds)) is None:
             return instance, None
         if run.reason in (Reason.TIMEOUT, Reason.EXCEPTION) and jobs > SMALL_JOBS:
             self.limit = run
             self._large.stay_below(jobs, timed_out=run.reason == Reason.TIMEOUT)
             return instance, None
         self._large.answered = max(self._large.answered, jobs)
-        return instance, trials.judged(run, next(self._seconds_for_optimum))
+        return instance, trials.judged(run, seconds)
 
     def _note(self, met: bool) -> None:
         """Record whether a draft of several jobs met the assumptions."""
@@ -336,6 +334,14 @@ class Search:
         return self.contradictory or (not self._has_met and self._misses >= most_misses)
 
 
+def _resized(draft: Draft, jobs: int, rng: Random) -> Draft:
+    """Drop jobs, or add some that mix the numbers of the others."""
+    resized = draft.keeping([job % len(draft) for job in range(jobs)])
+    for name, column in draft.columns.items():
+        resized.columns[name][len(draft) :] = rng.choices(column, k=max(jobs - len(draft), 0))
+    return resized
+
+
 def _hinted_drafts(sampling: Sampling, hints: "Sequence[Hint]") -> list[Draft]:
     """The numbers that broke a step of a proof, with each choice of the fields that are words."""
     exact = [_as_draft(sampling, hint.parameters, hint.rows) for hint in hints]
@@ -350,10 +356,9 @@ def _hinted_drafts(sampling: Sampling, hints: "Sequence[Hint]") -> list[Draft]:
 def _as_draft(
     sampling: Sampling, parameters: Mapping[str, mpq], rows: Sequence[Mapping[str, mpq]]
 ) -> Draft:
-    """Numbers from z3 as a draft. A column that no formula names gets 1."""
-    names = (*sampling.columns, *sampling.labels)
-    return Draft(
-        {name: parameters[name] for name in sampling.fields},
-        {name: [row.get(name, mpq(1)) for row in rows] for name in names},
-        {name: words[0] for name, words in sampling.choices.items()},
-    )
+    """Numbers from z3 as a draft. Those that it does not give are 1."""
+    draft = sampling.blank(len(rows))
+    draft.fields = {name: parameters.get(name, mpq(1)) for name in draft.fields}
+    draft.columns = {name: [row.get(name, mpq(1)) for row in rows] for name in draft.columns}
+    draft.choices = {name: words[0] for name, words in sampling.choices.items()}
+    return draft

@@ -3,7 +3,7 @@
 A descent repeats two steps until neither helps, and keeps each change after which the algorithm
 still fails:
 
-1. Drop jobs.
+1. Drop jobs, and then arcs of the precedence graph.
 2. Replace numbers by simpler ones. A failure often rests on a tie or a proportion, which a change
    to one number alone would break. So whole sets of numbers are tried first.
 
@@ -15,7 +15,7 @@ See Zeller and Hildebrandt, "Simplifying and isolating failure-inducing input".
 
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import suppress
 from functools import lru_cache
 from itertools import combinations, islice
@@ -27,14 +27,15 @@ from detsched.checking.claims import KeysUnderTest, RuleUnderTest
 from detsched.checking.trials import Trials
 from detsched.problems.arithmetic import common_unit
 from detsched.problems.numbers import input_text
+from detsched.sampling.draft import Cell, Draft, to_digits
 from detsched.sampling.draws import awkward, small_whole, tiny
 from detsched.sampling.mutation import mutate
-from detsched.sampling.sampling import Cell, Draft, Sampling, to_digits
+from detsched.sampling.sampling import Sampling
 from detsched.witness import SMALL_JOBS, Reason, Witness
 
 Fails = Callable[[Draft], bool]
 Complexity = tuple[int, int, mpq]
-"""The jobs, the characters of all the numbers, and the sum of their sizes."""
+"""The jobs, the characters of all the numbers with one for each arc, and the sum of their sizes."""
 
 # What shrinking may spend. Each timeout is a wait, so few of those are allowed.
 _CALLS, _TIMEOUTS = 6000, 8
@@ -120,7 +121,7 @@ class _Test:
         self._trials, self._first, self._keep_loss = trials, first, keep_loss
         self.simplest = first
         self.to_beat: Complexity | None = _complexity(sampling.draft(first.instance))
-        self._tried: set[tuple[tuple[str, ...], tuple[mpq, ...]]] = set()
+        self._tried: set[Hashable] = set()
         self._timeouts = 0
         self._rng = Random(0)
         self._calls = _CALLS if trials.failed else min(trials.decided, _TIDYING_CALLS)
@@ -134,7 +135,12 @@ class _Test:
         if self._calls <= 0 or time.monotonic() > min(deadline, trials.deadlines.own_work):
             raise _Spent
         self._calls -= 1
-        numbers = tuple(draft.choices.values()), tuple(draft.numbers())
+        numbers = (
+            tuple(draft.choices.values()),
+            tuple(draft.numbers()),
+            draft.arcs,
+            tuple(draft.ids),
+        )
         if numbers in self._tried:
             return False
         self._tried.add(numbers)
@@ -144,7 +150,8 @@ class _Test:
         if instance is None or (self.to_beat is not None and simpler >= self.to_beat):
             return False
         hangs = self._first.reason == Reason.TIMEOUT
-        if (run := trials.answer(instance, _SECONDS_TO_HANG if hangs else None)) is None:
+        timeout = _SECONDS_TO_HANG if hangs else None
+        if (run := trials.answer(instance, timeout, _SECONDS_FOR_A_BETTER_SCHEDULE)) is None:
             return False
         if judged := self._if_as_bad(run):
             trials.set_worst(judged)
@@ -233,7 +240,8 @@ def _characters(value: mpq) -> int:
 
 def _complexity(draft: Draft) -> Complexity:
     """Every step of a descent lowers this, which is why it ends."""
-    return len(draft), *_length_and_size(draft.numbers())
+    characters, size = _length_and_size(draft.numbers())
+    return len(draft), characters + len(draft.arcs), size
 
 
 def _length_and_size(values: list[mpq]) -> tuple[int, mpq]:
@@ -244,6 +252,8 @@ def _descend(sampling: Sampling, draft: Draft, fails: Fails) -> Draft:
     start = None
     while draft is not start:
         start, draft = draft, _drop_jobs(draft, fails)
+        while fewer := _first_failure(_with_fewer_arcs(draft), fails):
+            draft = fewer
         for cells in _sets_of_cells(sampling, draft):
             failure = _first_failure(_with_simpler_numbers(draft, cells), fails)
             # `fails` may have forced it back into a case, and so undone the gain.
@@ -274,19 +284,31 @@ def _with_fewer_jobs(draft: Draft) -> Iterator[Draft]:
             yield from map(draft.keeping, (jobs[:size], jobs[-size:]))
 
 
+def _with_fewer_arcs(draft: Draft) -> Iterator[Draft]:
+    for dropped in [draft.arcs, *({arc} for arc in sorted(draft.arcs))] if draft.arcs else ():
+        fewer = draft.copy()
+        fewer.arcs -= dropped
+        yield fewer
+
+
 def _sets_of_cells(sampling: Sampling, draft: Draft) -> list[tuple[Cell, ...]]:
     """Numbers to change together: all, those of two names, of one, of one value, and each alone."""
-    cells = [cell for cell in draft.cells() if cell.name not in sampling.labels]
+    cells, skeleton = sampling.amounts(draft), sampling.skeleton
     names = tuple(dict.fromkeys(cell.name for cell in cells))
     by_name = [
         tuple(cell for cell in cells if cell.name in chosen)
         for chosen in (names, *combinations(names, 2), *combinations(names, 1))
     ]
-    by_value = [
-        tuple(cell for cell in cells if draft[cell] == value)
-        for value in dict.fromkeys(draft[cell] for cell in cells)
-    ]
-    return list(dict.fromkeys([*by_name, *by_value, *((cell,) for cell in cells)]))
+    # An index changes only with others of its name, since it is on no scale with the amounts.
+    for name in (name for name in skeleton.indices if name not in skeleton.numbering):
+        by_name.append(tuple(of_index := draft.cells_of(name)))
+        cells += of_index
+    by_value: dict[tuple[mpq, str | None], list[Cell]] = {}
+    for cell in cells:
+        index = cell.name if cell.name in skeleton.indices else None
+        by_value.setdefault((draft[cell], index), []).append(cell)
+    sets = [*by_name, *map(tuple, by_value.values()), *((cell,) for cell in cells)]
+    return list(filter(None, dict.fromkeys(sets)))
 
 
 def _with_simpler_numbers(draft: Draft, cells: tuple[Cell, ...]) -> Iterator[Draft]:

@@ -16,6 +16,7 @@ from random import Random
 from detsched.checking import oracle
 from detsched.checking.budget import Deadlines
 from detsched.checking.domain import Domain
+from detsched.incumbent import Infeasible
 from detsched.problems import Instance, OutsideProblem, Refusal
 from detsched.problems.formulas import OutOfTime, cut_off_at
 from detsched.sampling import Draft
@@ -30,6 +31,8 @@ class PassedOver(StrEnum):
 
     OUTSIDE = "a schedule has a negative duration, or a value that is undefined or too large"
     REFUSED = "a key is undefined or too close to another to compare, or the method refuses"
+    INFEASIBLE = "no schedule is feasible"
+    NO_SCHEDULE = "no feasible schedule was found in time, though there may be one"
     NO_OPTIMUM = "no method finds its optimum"
     NOT_POSITIVE = "a ratio above 1 is tested only where the optimum is positive"
     ROUNDING = "the claim fails by no more than rounding could explain"
@@ -129,25 +132,36 @@ class Trials:
             return self.domain.covers(instance)
         return False
 
-    def answer(self, instance: Instance | None, timeout: float | None = None) -> Witness | None:
-        """The run of what is under test, without the optimum."""
+    def answer(
+        self,
+        instance: Instance | None,
+        timeout: float | None = None,
+        seconds: float = oracle.SECONDS,
+    ) -> Witness | None:
+        """The run of what is under test, mostly without the optimum.
+
+        An algorithm may do anything on an infeasible instance, even hang. So where that is in
+        doubt, the optimum is looked for first, for `seconds`.
+        """
         if instance is not None and self.covers(instance):
             with self._passing_over():
+                best = None
+                with cut_off_at(self._deadline_for_optimum(instance, seconds)):
+                    if not instance.allows(instance.any_runs()):
+                        best = _with_optimum(Witness(instance, Reason.RATIO), seconds)
                 try:
-                    return self.under_test.run(instance, self.deadlines, timeout)
+                    run = self.under_test.run(instance, self.deadlines, timeout)
                 except TieInDoubt as doubt:
                     fails = self._would_fail(doubt.if_equal)
                     raise Undecided(PassedOver.TIE if fails else PassedOver.REFUSED) from None
+                return run if best is None else oracle.beside(run, best)
         return None
 
     def judged(self, run: Witness | None, seconds: float = oracle.SECONDS) -> Witness | None:
         """The run beside the optimum, which may take `seconds`."""
         if run is not None:
             with self._passing_over():
-                try:
-                    return self._judged(run, seconds)
-                except Refusal:
-                    raise Undecided(PassedOver.NO_OPTIMUM) from None
+                return self._judged(run, seconds)
         return None
 
     def count(self, run: Witness | None) -> bool:
@@ -185,12 +199,12 @@ class Trials:
 
     def _judged(self, run: Witness, seconds: float) -> Witness:
         description = self.domain.description
-        is_quick = len(run.instance) <= description.quick_optimum_jobs
-        deadline = self.deadlines.of_a_trial(0 if is_quick else seconds)
+        deadline = self._deadline_for_optimum(run.instance, seconds)
         if run.reason != Reason.RATIO:
             deadline = self.deadlines.of_a_failure(seconds)
         with cut_off_at(deadline):
-            run = self.under_test.given_optimum(oracle.with_optimum(run, seconds))
+            run = run if run.best is not None else _with_optimum(run, seconds)
+            run = self.under_test.given_optimum(run)
         with cut_off_at(self.deadlines.of_a_failure(oracle.SECONDS)):
             if run.is_left_open(self.ratio):
                 raise Undecided(PassedOver.ROUNDING)
@@ -198,12 +212,19 @@ class Trials:
             if fails and self.domain.covers_only_by_rounding(run.instance):
                 raise Undecided(PassedOver.ASSUMPTION)
             if fails and description.surely_valid:
-                run = oracle.with_validity(description, run)
+                try:
+                    run = oracle.with_validity(description, run)
+                except Refusal:
+                    raise Undecided(PassedOver.NO_OPTIMUM) from None
         if run.not_shown and self.is_proved:
             raise Undecided(PassedOver.OUTSIDE)
         if run.tests(self.ratio, self._ratio_at_zero):
             return run
         raise Undecided(PassedOver.NOT_POSITIVE)
+
+    def _deadline_for_optimum(self, instance: Instance, seconds: float) -> float:
+        is_quick = len(instance) <= self.domain.description.quick_optimum_jobs
+        return self.deadlines.of_a_trial(0 if is_quick else seconds)
 
     def _would_fail(self, run: Witness) -> bool:
         """Whether a run that is only supposed would refute the claim. It counts in no figure."""
@@ -221,5 +242,17 @@ class Trials:
             self.passed_over[undecided.why] += 1
         except OutsideProblem:
             self.passed_over[PassedOver.OUTSIDE] += 1
+        except Infeasible:
+            self.passed_over[PassedOver.INFEASIBLE] += 1
         except OutOfTime:
             self.passed_over[PassedOver.OUT_OF_TIME] += 1
+
+
+def _with_optimum(run: Witness, seconds: float) -> Witness:
+    try:
+        run = oracle.with_optimum(run, seconds)
+    except Refusal:
+        raise Undecided(PassedOver.NO_OPTIMUM) from None
+    if run.best is None and not run.instance.allows(run.instance.any_runs()):
+        raise Undecided(PassedOver.NO_SCHEDULE)
+    return run

@@ -54,6 +54,7 @@ _SHARED_OPTIONS = {
     "distinct": "How many different values the main column takes.",
 }
 _RANGE = "The values to draw for a column or a parameter. May be repeated."
+_LENGTH = "How many items to draw for a list: a number, or a formula in n. May be repeated."
 _ENDS_OF_A_RANGE = {"min": "smallest", "max": "largest"}
 # The keywords that hold several values, each with the flags that give one, and that value's form.
 _REPEATED = {
@@ -61,6 +62,7 @@ _REPEATED = {
     "ignore_columns": (["--ignore-column"], "HEADER"),
     "parameters": (["--set", "--parameters"], "NAME[=X]"),
     "ranges": (["--range", "--ranges"], "NAME=LOW..HIGH"),
+    "lengths": (["--length", "--lengths"], "NAME=N"),
     "signed": (["--signed"], "NAME"),
     "assume": (["--assume"], "FORMULA"),
 }
@@ -134,6 +136,7 @@ def statement() -> dict[str, str]:
             for field, meaning in description.field_help.items()
         },
         "ranges": _RANGE,
+        "lengths": _LENGTH,
         "signed": "A column or parameter that may be zero or negative. May be repeated.",
     }
 
@@ -164,6 +167,7 @@ def generation() -> dict[str, str]:
         **_help_by_flag(options),
         **_SHARED_OPTIONS,
         "ranges": _RANGE,
+        "lengths": _LENGTH,
         "assume": "A condition on the jobs of a problem in formulas. May be repeated.",
     }
 
@@ -226,6 +230,16 @@ def _parameters(texts: list[str]) -> dict[str, str | None]:
     return values
 
 
+def _lengths(texts: list[str]) -> dict[str, str]:
+    lengths = {}
+    for text in texts:
+        name, _, length = (part.strip() for part in text.partition("="))
+        if not (name and length):
+            _refuse("--length takes NAME=N, such as S=3, not {}", text)
+        lengths[name] = length
+    return lengths
+
+
 def _ranges(texts: list[str]) -> dict[str, list[str]]:
     ranges = {}
     for text in texts:
@@ -246,5 +260,6 @@ _PARSERS: dict[str, Callable[[list[str]], Collection[str]]] = {
     "columns": _headers,
     "parameters": _parameters,
     "ranges": _ranges,
+    "lengths": _lengths,
     "signed": _names,
 }

@@ -34,7 +34,7 @@ def which_problem(
     """The problem's description, and the options that did not go into stating it.
 
     Options override a problem file, which is looked for in `folder`. They add to its parameters,
-    ranges and assumptions. The names in sorting `keys` are columns too.
+    ranges, lengths and assumptions. The names in sorting `keys` are columns too.
     """
     options = {name: value for name, value in options.items() if value is not None}
     if problem is None and "duration" not in options:
@@ -50,11 +50,17 @@ def which_problem(
     statement = Statement.parse(fields).sorted_by(keys)
     refuse_unused_parameters(own, fields, keys)
     # A file's range is no fault merely because an option has replaced the formula that used it.
-    known = statement.names + (Statement.parse(stated).names if "duration" in stated else [])
-    for field, names in (("ranges", statement.ranges), ("signed", statement.signed)):
-        for name in sorted(set(names) - set(known)):
+    both = [statement, Statement.parse(stated)] if "duration" in stated else [statement]
+    known = [name for each in both for name in each.names]
+    lists = [name for each in both for name in each.lists]
+    for field, names, kind, allowed in (
+        ("ranges", statement.ranges, "column or parameter", known),
+        ("signed", statement.signed, "column or parameter", known),
+        ("lengths", statement.lengths, "list", lists or ["(no formula indexes one)"]),
+    ):
+        for name in sorted(set(names) - set(allowed)):
             place = f"{problem}: " if problem and is_problem_file(problem) else ""
-            raise InputError(f"{place}'{field}': {unknown('column or parameter', name, known)}")
+            raise InputError(f"{place}'{field}': {unknown(kind, name, allowed)}")
     return description.from_statement(statement), options
 
 
@@ -105,9 +111,10 @@ def overridden(fields: Fields, changes: Fields) -> dict[str, object]:
         before, after = (named_parameters(side["parameters"]) for side in (fields, changes))
         valued = {name: value for name, value in after.items() if value is not None}
         merged["parameters"] = after | before | valued
-    ranges, other_ranges = fields.get("ranges"), changes.get("ranges")
-    if isinstance(ranges, Mapping) and isinstance(other_ranges, Mapping):
-        merged["ranges"] = {**ranges, **other_ranges}
+    for field in ("ranges", "lengths"):
+        table, other = fields.get(field), changes.get(field)
+        if isinstance(table, Mapping) and isinstance(other, Mapping):
+            merged[field] = {**table, **other}
     for field in ("assume", "signed"):
         if field in fields and field in changes:
             merged[field] = [*_as_list(fields[field]), *_as_list(changes[field])]

@@ -5,7 +5,8 @@ of the kit's problems, and the other modules never ask which problem they have. 
 draw.
 """
 
+from detsched.sampling.draft import Draft
 from detsched.sampling.families import Family
-from detsched.sampling.sampling import Draft, Sampling, equalise
+from detsched.sampling.sampling import Sampling, equalise
 
 __all__ = ["Draft", "Family", "Sampling", "equalise"]

@@ -4,18 +4,24 @@
 The roots only steer random instances, so they need be neither exact nor complete.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from itertools import pairwise
 
 from gmpy2 import mpq
 
 from detsched.problems.formulas import (
     COMPARISONS,
+    Datum,
+    ListName,
+    Name,
     Node,
     Operation,
     Operator,
     TooLarge,
     Undefined,
+    value,
+    variables,
     walk,
 )
 
@@ -40,6 +46,22 @@ def switches(tree: Node) -> Iterator[Node]:
             yield from (difference(left, right) for left, right in pairwise(node.operands))
         elif node.operator is Operator.ABS:
             yield node.operands[0]
+
+
+def read_items(tree: Node, known: Mapping[str, Datum | None]) -> list[tuple[str, int | None]]:
+    """Each name in the tree, and for a list the item that these values make it read, from 0."""
+    read: dict[tuple[str, int | None], None] = {}
+    for node in walk(tree):
+        match node:
+            case Operation(Operator.ITEM, (Name(name), index)) if known.keys() >= {
+                *variables(node)
+            }:
+                with suppress(Undefined, TooLarge):
+                    value(node, known)
+                    read[name, int(value(index, known)) - 1] = None
+            case Name(name) if not isinstance(node, ListName):
+                read[name, None] = None
+    return list(read)
 
 
 def roots(curve: Curve, near: mpq) -> list[mpq]:

@@ -6,8 +6,9 @@ from gmpy2 import mpq
 
 from detsched.problems import Groups, Instance, LinearBatch, OpenEndPacking, Sequencing, StepBatch
 from detsched.sampling import families
+from detsched.sampling.draft import Draft
 from detsched.sampling.families import Family
-from detsched.sampling.sampling import Draft, Sampling, equalise
+from detsched.sampling.sampling import Sampling, equalise
 
 # The product of more source numbers could pass the digits that an input may have.
 _MOST_FAMILY_JOBS = 55

@@ -13,8 +13,10 @@ from random import Random
 from gmpy2 import mpq
 
 from detsched.problems import InputError, Instance
+from detsched.sampling.draft import JSON_DIGITS, Cell, Draft, to_digits
 from detsched.sampling.families import ANSWERS, family_instance
-from detsched.sampling.sampling import JSON_DIGITS, Draft, Sampling, to_digits
+from detsched.sampling.sampling import Sampling
+from detsched.sampling.skeleton import SPARE_LABELS
 
 
 class Style(Enum):
@@ -59,8 +61,6 @@ _CHANCE_NOT_ZERO = 0.6
 # How often a limit is put at the load of some jobs, in the mild styles and in the others.
 _CHANCE_AT_LOAD_MILD, _CHANCE_AT_LOAD_HARSH = 0.4, 0.8
 _MOST_JOBS_IN_LOAD = 4
-# More labels than jobs make it common that every job has its own.
-_SPARE_LABELS = 2
 _MOST_DRAWS = 2000
 """A case that so many draws miss needs a way to force it."""
 
@@ -70,6 +70,8 @@ _MOST_TINY_ROWS = 10_000
 _CHANCE_OF_FAMILY, _CHANCE_OF_CASE, _CHANCE_OF_LARGE_CASE = 0.08, 0.2, 0.25
 _CHANCE_TO_TUNE = 0.6
 """Before each call of `Sampling.tune`, so that a draft may get several."""
+_CHANCE_TO_PLANT = 0.8
+"""The other drafts keep the requirements that chance or `tune` gave them."""
 _CHANCE_TO_SCALE = 0.5
 _SCALES = tuple(map(mpq, ("1/100", "1/10", "1", "1", "1", "10", "100")))
 _CHANCE_OF_LONG_RUNS = 0.25
@@ -90,9 +92,13 @@ def _tiny_up_to(sampling: Sampling, jobs: int, top: int) -> Iterator[Draft]:
     def values(name: str) -> list[mpq]:
         return list(map(mpq, range(-top if name in sampling.signed else 0, top + 1)))
 
-    names = [*sampling.columns, *sampling.labels]
-    by_column = [[v for v in values(name) if v or name not in sampling.positive] for name in names]
-    by_field = list(map(values, sampling.fields))
+    blank = sampling.blank(jobs)
+    cells = [cell for cell in blank.cells() if cell.name not in sampling.skeleton.numbering]
+    own, common = ([cell for cell in cells if cell.job == job] for job in (0, None))
+    by_column = [
+        [v for v in values(name) if v or name not in sampling.positive] for name, *_ in own
+    ]
+    by_field = [values(cell.name) for cell in common]
     if max(prod(map(len, by_column)), prod(map(len, by_field))) > _MOST_TINY_ROWS:
         return
     choices = list(product(*map(dict.fromkeys, sampling.choices.values())))
@@ -100,11 +106,14 @@ def _tiny_up_to(sampling: Sampling, jobs: int, top: int) -> Iterator[Draft]:
         for shared, words in product(product(*by_field), choices):
             # A draft that does not reach `top` has come already, with a smaller one.
             if top == 1 or any(top in row or -top in row for row in (shared, *rows)):
-                yield Draft(
-                    dict(zip(sampling.fields, shared)),
-                    {name: list(column) for name, column in zip(names, zip(*rows))},
-                    dict(zip(sampling.choices, words)),
-                )
+                draft = blank.copy()
+                draft.choices = dict(zip(sampling.choices, words))
+                for cell, number in zip(common, shared):
+                    draft[cell] = number
+                for job, row in enumerate(rows):
+                    for cell, number in zip(own, row):
+                        draft[Cell(cell.name, job, cell.item)] = number
+                yield draft
 
 
 def small_whole(sampling: Sampling, rng: Random, like: Draft, jobs: int, top: int) -> Draft:
@@ -114,8 +123,13 @@ def small_whole(sampling: Sampling, rng: Random, like: Draft, jobs: int, top: in
         least = -top if name in sampling.signed else int(name in sampling.positive)
         return mpq(rng.randint(least, top))
 
-    columns = {name: [number(name) for _ in range(jobs)] for name in like.columns}
-    return Draft({name: number(name) for name in like.fields}, columns, dict(like.choices))
+    draft = sampling.blank(jobs)
+    draft.choices = dict(like.choices)
+    for cell in sorted(draft.cells(), key=lambda cell: cell.job is None):
+        draft[cell] = number(cell.name)
+    sampling.skeleton.draw_indices(draft, rng)
+    sampling.skeleton.draw_arcs(draft, rng)
+    return draft
 
 
 def awkward(sampling: Sampling, rng: Random, jobs: int) -> Draft:
@@ -131,6 +145,12 @@ def awkward(sampling: Sampling, rng: Random, jobs: int) -> Draft:
         sampling.force(draft, rng.choice(list(sampling.cases)))
     while sampling.tune and rng.random() < _CHANCE_TO_TUNE:
         sampling.tune(draft, rng)
+    return _often_feasible(sampling, draft, rng)
+
+
+def _often_feasible(sampling: Sampling, draft: Draft, rng: Random) -> Draft:
+    if sampling.plant and rng.random() < _CHANCE_TO_PLANT:
+        sampling.plant(draft, rng)
     return draft
 
 
@@ -145,8 +165,8 @@ def large(sampling: Sampling, rng: Random, jobs: int) -> Draft:
         factors = {name: rng.choice(_SCALES) for name in (*sampling.fields, *sampling.columns)}
         # A limit and its column share their factor, or the limit would mean nothing.
         factors |= {limit: factors[column] for limit, column in sampling.limits.items()}
-        for cell in draft.cells():
-            draft[cell] *= factors.get(cell.name, 1)
+        for cell in sampling.amounts(draft):
+            draft[cell] *= factors[cell.name]
     for limit, column in sampling.limits.items():
         if rng.random() < _CHANCE_OF_LONG_RUNS:
             load = sum(draft.columns[column][: rng.randint(1, jobs)], mpq(0))
@@ -155,7 +175,7 @@ def large(sampling: Sampling, rng: Random, jobs: int) -> Draft:
         sampling.tune(draft, rng)
     if sampling.cases and rng.random() < _CHANCE_OF_LARGE_CASE:
         sampling.force(draft, rng.choice(list(sampling.cases)))
-    return draft
+    return _often_feasible(sampling, draft, rng)
 
 
 def mild_instance(
@@ -165,7 +185,7 @@ def mild_instance(
     for _ in range(_MOST_DRAWS):
         # The larger of two draws, since few jobs seldom show a fault.
         jobs = max(rng.randint(fewest, most), rng.randint(fewest, most))
-        draft = draw_draft(sampling, rng, jobs, rng.choice(MILD))
+        draft = _often_feasible(sampling, draw_draft(sampling, rng, jobs, rng.choice(MILD)), rng)
         if instance := sampling.instance_in_case(draft, case):
             return instance
     wanted = f"an instance in the case {case}" if case else "a valid instance"
@@ -177,21 +197,22 @@ def draw_draft(sampling: Sampling, rng: Random, jobs: int, style: Style) -> Draf
     nudge = mpq(1, 10 ** rng.randint(*_NUDGE_PLACES))
     ranges = sampling.ranges if sampling.ranges and rng.random() < _CHANCE_IN_RANGES else {}
 
-    def numbers(name: str, count: int, top: int) -> list[mpq]:
+    tops = {**sampling.fields, **sampling.columns}
+
+    def numbers(name: str, count: int) -> list[mpq]:
         if name in ranges:
             drawn = _between(rng, style, count, *ranges[name])
         else:
-            drawn = _numbers(rng, style, count, top, nudge)
+            drawn = _numbers(rng, style, count, tops[name], nudge)
             if name in sampling.signed:
                 drawn = [-value if rng.random() < _CHANCE_NEGATIVE else value for value in drawn]
         if name in sampling.positive:
             return [value if value > 0 else mpq(1) for value in drawn]
         return drawn
 
-    draft = Draft(
-        {name: numbers(name, 1, top)[0] for name, top in sampling.fields.items()},
-        {name: numbers(name, jobs, top) for name, top in sampling.columns.items()},
-    )
+    draft = sampling.drafted(jobs, numbers)
+    sampling.skeleton.draw_indices(draft, rng, keep=ranges)
+    sampling.skeleton.draw_arcs(draft, rng)
     for limit, column in sampling.limits.items():
         mild = style in MILD
         if rng.random() < (_CHANCE_AT_LOAD_MILD if mild else _CHANCE_AT_LOAD_HARSH):
@@ -200,7 +221,7 @@ def draw_draft(sampling: Sampling, rng: Random, jobs: int, style: Style) -> Draf
             if load:
                 draft.fields[limit] = to_digits(load, JSON_DIGITS)
     for name in sampling.labels:
-        labels = rng.randint(1, jobs + _SPARE_LABELS)
+        labels = rng.randint(1, jobs + SPARE_LABELS)
         draft.columns[name] = [mpq(rng.randrange(labels)) for _ in range(jobs)]
     draft.choices = {name: rng.choice(words) for name, words in sampling.choices.items()}
     for name in sampling.often_zero:

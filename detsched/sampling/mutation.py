@@ -8,14 +8,17 @@ from random import Random
 
 from gmpy2 import mpq
 
+from detsched.sampling.draft import JSON_DIGITS, Cell, Draft, to_digits
 from detsched.sampling.draws import some_load
-from detsched.sampling.sampling import JSON_DIGITS, Cell, Draft, Sampling, to_digits
+from detsched.sampling.sampling import Sampling
 
 # Cumulative chances of each change. What is left goes to dropping a job, and to scaling a number.
 _CHANGE_NUMBERS, _REORDER, _REPEAT_JOB = 0.8, 0.88, 0.94
 _COPY, _ZERO_OR_ONE, _ADD_ONE, _ONTO_BREAKPOINT = 0.12, 0.15, 0.22, 0.30
 _SCALED_TOGETHER = (*["nothing"] * 4, "equal values", "column", "same unit")
 """What is scaled along with the chosen number. That keeps a tie or a fit that the climb found."""
+_CHANCE_OF_AN_ARC = 0.2
+"""Before those, where a precedence graph is drawn."""
 _MOST_CHANGES = 3
 _CHANCE_TO_STOP = 0.65
 """After each change."""
@@ -48,6 +51,9 @@ def mutate(sampling: Sampling, draft: Draft, rng: Random, most_jobs: int | None)
 
 
 def _change(sampling: Sampling, draft: Draft, rng: Random, most_jobs: int | None) -> Draft:
+    if sampling.skeleton.has_arcs and rng.random() < _CHANCE_OF_AN_ARC:
+        sampling.skeleton.change_arc(draft, rng)
+        return draft
     if (drawn := rng.random()) < _CHANGE_NUMBERS:
         _change_numbers(sampling, draft, rng)
         return draft
@@ -58,15 +64,19 @@ def _change(sampling: Sampling, draft: Draft, rng: Random, most_jobs: int | None
         jobs.insert(rng.randrange(len(jobs) + 1), rng.choice(jobs))
     elif len(jobs) > 1:
         jobs.pop(rng.randrange(len(jobs)))
-    return draft.keeping(jobs)
+    sampling.skeleton.fit(draft := draft.keeping(jobs))
+    return draft
 
 
 def _change_numbers(sampling: Sampling, draft: Draft, rng: Random) -> None:
-    cells = draft.cells()
+    skeleton, cells = sampling.skeleton, draft.cells()
     cell = rng.choice(cells)
     signed = cell.name in sampling.signed
     if cell.name in sampling.labels:
         draft[cell] = mpq(rng.randrange(len(draft)))
+    elif cell.name in skeleton.indices:
+        if cell.name not in skeleton.numbering:
+            draft[cell] = rng.choice(skeleton.fitting(cell.name, len(draft)) or [draft[cell]])
     elif signed and rng.random() < _CHANCE_TO_NEGATE:
         draft[cell] = -draft[cell]
     elif (drawn := rng.random()) < _COPY:
@@ -97,7 +107,7 @@ def _put_limit_at_load(sampling: Sampling, draft: Draft, rng: Random) -> None:
 def _scaled_with(sampling: Sampling, draft: Draft, cell: Cell, rng: Random) -> list[Cell]:
     if (together := rng.choice(_SCALED_TOGETHER)) == "nothing":
         return [cell]
-    cells = [other for other in draft.cells() if other.name not in sampling.labels]
+    cells = sampling.amounts(draft)
     if together == "same unit":
         is_length = cell.name in sampling.lengths
         return [other for other in cells if (other.name in sampling.lengths) == is_length]

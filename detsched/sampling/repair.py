@@ -3,8 +3,8 @@
 Chance seldom meets an equality, a narrow range or an order that two columns share. So the jobs are
 taken in turn, and each is made to agree with those before it. A step picks a violated constraint
 and one of its numbers, and solves for the breakpoints of the constraints on that number. Of the
-values at and between them, it takes one that violates the fewest. Constraints with a `sum_all` come
-last, and may also scale a whole column.
+values at and between them, it takes one that violates the fewest. Constraints with an `_all`
+function come last, and may also scale a whole column.
 
 See Minton, Johnston, Philips and Laird, "Minimizing conflicts: a heuristic repair method for
 constraint satisfaction and scheduling problems".
@@ -12,15 +12,18 @@ constraint satisfaction and scheduling problems".
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import partial, reduce
 from itertools import pairwise
+from operator import add
 from random import Random
 from typing import NamedTuple
 
 from gmpy2 import mpq
 
 from detsched.problems.formulas import (
+    Datum,
     Formula,
+    Gather,
     Node,
     TooLarge,
     Undefined,
@@ -31,9 +34,8 @@ from detsched.problems.formulas import (
     variables,
 )
 from detsched.problems.formulas.deadline import check_deadline
-from detsched.sampling.breakpoints import roots, switches
-
-Values = dict[str, mpq]
+from detsched.sampling.breakpoints import read_items, roots, switches
+from detsched.sampling.draft import Values, items_of, number_in, with_number
 
 _MOST_STEPS = 24
 """For one job, or for the sums. Most need one step for each violated constraint."""
@@ -43,6 +45,11 @@ _PARTS = 1000
 """A value between two breakpoints is drawn on a scale of so many parts."""
 _CHANCE_EQUAL = 0.15
 """How often `align` makes a column constant."""
+_JOINS: dict[Gather, Callable[[mpq, mpq], mpq]] = {
+    Gather.SUM_ALL: add,
+    Gather.MAX_ALL: max,
+    Gather.MIN_ALL: min,
+}
 
 
 class Bounds(NamedTuple):
@@ -51,8 +58,12 @@ class Bounds(NamedTuple):
     low: mpq | None = None
     high: mpq | None = None
     above_low: bool = False
+    among: Sequence[mpq] | None = None
+    """The only values that an index can take."""
 
     def allows(self, number: mpq) -> bool:
+        if self.among is not None and number not in self.among:
+            return False
         if self.low is not None and (number <= self.low if self.above_low else number < self.low):
             return False
         return self.high is None or number <= self.high
@@ -65,7 +76,7 @@ class _Clause(NamedTuple):
     names: tuple[str, ...]
     switches: tuple[Node, ...]
     summed: tuple[str, ...] | None
-    """The names inside its `sum_all`s, or None if it has none."""
+    """The names inside its `_all` functions, or None if it has none."""
 
 
 class _Constraint(NamedTuple):
@@ -82,16 +93,17 @@ class _Move(NamedTuple):
     name: str
     job: int | None
     """None for a parameter, or for a factor on the whole column."""
+    item: int | None = None
+    """Its place in a list, from 0."""
 
 
 class Repair:
-    """The repair for some assumptions. Only the numbers that `bounds` names are moved."""
+    """The repair for some assumptions."""
 
-    def __init__(self, assumptions: Sequence[Formula], bounds: Mapping[str, Bounds]) -> None:
-        self._bounds = bounds
+    def __init__(self, assumptions: Sequence[Formula]) -> None:
         self._clauses = [_clause(part) for each in assumptions for part in conjuncts(each.tree)]
 
-    def allows_size(self, fixed: Mapping[str, mpq], jobs: int) -> bool:
+    def allows_size(self, fixed: Mapping[str, Datum], jobs: int) -> bool:
         """Whether the clauses hold that name only `n` and the `fixed` numbers, and so stay put."""
         names = {**fixed, "n": mpq(jobs)}
         try:
@@ -99,9 +111,11 @@ class Repair:
         except (Undefined, TooLarge):
             return False
 
-    def run(self, parameters: Values, rows: list[Values], rng: Random) -> bool:
-        """Edit the numbers in place, and say whether that succeeded."""
-        state, jobs = _Assignment(self._bounds, parameters, rows, rng), range(len(rows))
+    def run(
+        self, bounds: Mapping[str, Bounds], parameters: Values, rows: list[Values], rng: Random
+    ) -> bool:
+        """Edit in place the numbers that `bounds` names, and say whether that succeeded."""
+        state, jobs = _Assignment(bounds, parameters, rows, rng), range(len(rows))
         plain = [clause for clause in self._clauses if clause.summed is None]
         if not all(state.satisfy(state.constraints(plain, job), job) for job in jobs):
             return False
@@ -118,11 +132,13 @@ def align(rows: list[Values], assumptions: Sequence[Formula], rng: Random) -> No
     """
     names = {bare_name(name) for each in assumptions for name in each.names if "." in name}
     for name in sorted(names):
-        values = sorted((row[name] for row in rows), reverse=rng.random() < 0.5)
-        if rng.random() < _CHANCE_EQUAL:
-            values = [rng.choice(values)] * len(rows)
-        for row, number in zip(rows, values):
-            row[name] = number
+        for item in items_of(rows[0][name]):
+            values = [number_in(row[name], item) for row in rows]
+            values.sort(reverse=rng.random() < 0.5)
+            if rng.random() < _CHANCE_EQUAL:
+                values = [rng.choice(values)] * len(rows)
+            for row, number in zip(rows, values):
+                row[name] = with_number(row[name], item, number)
     rng.shuffle(rows)
 
 
@@ -141,7 +157,7 @@ class _Assignment:
     rows: list[Values]
     rng: Random
     totals: Values = field(default_factory=dict)
-    """The value of each `sum_all`, until a number moves."""
+    """The value of each `_all` term, until a number moves."""
 
     def constraints(self, clauses: list[_Clause], job: int) -> list[_Constraint]:
         """Those on this job and the ones before it. The first job also has those on none."""
@@ -169,17 +185,18 @@ class _Assignment:
         return False
 
     def _moves(self, constraint: _Constraint, newest: int | None) -> list[_Move]:
-        moves = []
-        for name in constraint.clause.names:
+        moves, clause = [], constraint.clause
+        for name, item in read_items(clause.tree, self._plain_names(constraint.jobs)):
             side, _, column = name.rpartition(".")
             if column in self.rows[0]:
-                moves.append(_Move(column, constraint.jobs[side == "j"]))
+                moves.append(_Move(column, constraint.jobs[side == "j"], item))
             elif name in self.parameters:
-                moves.append(_Move(name, None))
-        for name in constraint.clause.summed or ():
-            moves.append(_Move(name, None))
-            if name in self.rows[0]:
-                moves.append(_Move(name, self.rng.randrange(len(self.rows))))
+                moves.append(_Move(name, None, item))
+        for total in aggregates(clause.tree):
+            for name, item in read_items(total.term, self._plain_names((0,))):
+                moves.append(_Move(name, None, item))
+                if name in self.rows[0]:
+                    moves.append(_Move(name, self.rng.randrange(len(self.rows)), item))
         # The earlier jobs were settled with the parameters as they are.
         return [
             move for move in moves if move.name in self.bounds and newest in (None, 0, move.job)
@@ -201,6 +218,7 @@ class _Assignment:
         }
         bounds = self.bounds[move.name]
         breakpoints |= {end for end in (bounds.low, bounds.high) if end is not None}
+        breakpoints |= {*(bounds.among or ())[:_MOST_SOLVED]}
         # An unchanged value only wins if every other violates more.
         best, fewest = now, len(affected) + 1
         for number in [*_candidates(sorted(breakpoints), now, self.rng), now]:
@@ -218,13 +236,14 @@ class _Assignment:
         scales = move.job is None and name not in self.parameters
         holders = [self.parameters] if move.job is None else [self.rows[move.job]]
         holders = self.rows if scales else holders
-        before = [holder[name] for holder in holders]
+        before = [number_in(holder[name], move.item) for holder in holders]
 
         def put(number: mpq) -> bool:
             self.totals.clear()
-            for holder, old in zip(holders, before):
-                holder[name] = old * number if scales else number
-            return all(bounds.allows(holder[name]) for holder in holders)
+            after = [old * number for old in before] if scales else [number]
+            for holder, new in zip(holders, after):
+                holder[name] = with_number(holder[name], move.item, new)
+            return all(map(bounds.allows, after))
 
         return put, mpq(1) if scales else before[0]
 
@@ -237,12 +256,16 @@ class _Assignment:
 
     def _names(self, constraint: _Constraint) -> Values:
         clause, jobs = constraint
-        names = {**self.parameters, "n": mpq(len(self.rows))}
+        names = self._plain_names(jobs)
         for total in () if clause.summed is None else aggregates(clause.tree):
             if total.name not in self.totals:
                 terms = (value(total.term, names | row) for row in self.rows)
-                self.totals[total.name] = sum(terms, mpq(0))
+                self.totals[total.name] = reduce(_JOINS[total.gather], terms)
             names[total.name] = self.totals[total.name]
+        return names
+
+    def _plain_names(self, jobs: tuple[int, ...]) -> Values:
+        names = {**self.parameters, "n": mpq(len(self.rows))}
         for prefix, job in zip(("i.", "j.") if len(jobs) > 1 else ("",), jobs):
             for column, number in self.rows[job].items():
                 names[prefix + column] = number

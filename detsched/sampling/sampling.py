@@ -1,94 +1,23 @@
-"""A `Draft` is an instance's numbers in editable form. A `Sampling` says which drafts are valid.
-
-Instances are immutable and checked, so random draws, mutation and shrinking all work on drafts.
-"""
+"""A `Sampling` says how to draw one problem's drafts, and which of them are valid."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from functools import cached_property, lru_cache
-from itertools import chain
+from functools import cached_property
 from random import Random
-from typing import NamedTuple
 
-from gmpy2 import mpfr, mpq
+from gmpy2 import mpq
 
 from detsched.problems import InputError, Instance
 from detsched.problems.custom.assumptions import all_hold
 from detsched.problems.errors import quoted, unknown
-from detsched.problems.formulas import Formula, is_about_pairs
+from detsched.problems.formulas import Datum, Formula, Items, is_about_pairs
+from detsched.sampling.draft import Cell, Draft, Values
 from detsched.sampling.families import Family
 from detsched.sampling.repair import Bounds, Repair, align
+from detsched.sampling.skeleton import Skeleton
 
-JSON_DIGITS = 15
-"""A number of at most so many significant digits survives as a plain JSON number."""
-# Well above the 50 bits that those digits need, so that only the decimal rounding shows.
-_ROUNDING_BITS = 80
 _ALIGNMENTS = 4
 """Sorting columns keeps their values, and is quick. So it gets these tries before a repair."""
-
-
-class Cell(NamedTuple):
-    """The place of one number in a draft."""
-
-    name: str
-    job: int | None = None
-    """None for a field, which all jobs share."""
-
-
-@dataclass
-class Draft:
-    """Numbers that may or may not make an instance. `Sampling.instance` finds out."""
-
-    fields: dict[str, mpq]
-    columns: dict[str, list[mpq]]
-    choices: dict[str, str] = field(default_factory=dict)
-    """The fields that are words, such as the objective."""
-
-    def __len__(self) -> int:
-        return len(next(iter(self.columns.values())))
-
-    def keeping(self, jobs: Sequence[int]) -> "Draft":
-        """A copy with these jobs, in this order."""
-        columns = {name: [column[job] for job in jobs] for name, column in self.columns.items()}
-        return Draft(dict(self.fields), columns, dict(self.choices))
-
-    def copy(self) -> "Draft":
-        columns = {name: list(column) for name, column in self.columns.items()}
-        return Draft(dict(self.fields), columns, dict(self.choices))
-
-    def rounded(self, digits: int) -> "Draft":
-        """A copy with so many significant digits in each number."""
-        draft = self.copy()
-        for cell in self.cells():
-            draft[cell] = to_digits(self[cell], digits)
-        return draft
-
-    def rows(self) -> list[dict[str, mpq]]:
-        """A copy of each job's numbers."""
-        return [dict(zip(self.columns, row)) for row in zip(*self.columns.values())]
-
-    def cells(self) -> list[Cell]:
-        return list(_cells(tuple(self.fields), tuple(self.columns), len(self)))
-
-    def numbers(self) -> list[mpq]:
-        """The value of each of `cells`."""
-        return [*self.fields.values(), *chain.from_iterable(self.columns.values())]
-
-    def __getitem__(self, cell: Cell) -> mpq:
-        name, job = cell
-        return self.fields[name] if job is None else self.columns[name][job]
-
-    def __setitem__(self, cell: Cell, value: mpq) -> None:
-        name, job = cell
-        if job is None:
-            self.fields[name] = value
-        else:
-            self.columns[name][job] = value
-
-
-@lru_cache
-def _cells(fields: tuple[str, ...], columns: tuple[str, ...], jobs: int) -> tuple[Cell, ...]:
-    return (*map(Cell, fields), *(Cell(name, job) for name in columns for job in range(jobs)))
 
 
 Force = Callable[[Draft], None]
@@ -145,7 +74,7 @@ class Sampling:
 
     assumptions: Sequence[Formula] = ()
     """What every instance must meet, in the names of a draft and of `fixed`."""
-    fixed: Mapping[str, mpq] = field(default_factory=dict)
+    fixed: Mapping[str, Datum] = field(default_factory=dict)
     """The numbers that all instances share."""
     derived: Mapping[str, str] = field(default_factory=dict)
     """Each field of an instance that a draft lacks, as a formula in the draft's names."""
@@ -153,6 +82,10 @@ class Sampling:
     """The numbers of a draft that an instance lacks, and so no user's formula may name."""
     tune: Callable[[Draft, Random], None] | None = None
     """Moves some of a draft's numbers onto a breakpoint of the problem, such as a due date."""
+    plant: Callable[[Draft, Random], None] | None = None
+    """Moves some so that a random schedule is feasible. Needed if few drafts have one by chance."""
+    skeleton: Skeleton = field(default_factory=Skeleton)
+    """Which of the numbers are lists or indices, and the precedence graph."""
 
     build: Callable[[Draft], Instance] | None = None
     """Needed if `kind` does not take a draft's entries as keywords. It may raise `InputError`."""
@@ -180,6 +113,36 @@ class Sampling:
                 if name not in known:
                     raise InputError(f"the sampling of {problem}: {unknown(kind, name, known)}")
 
+    def drafted(self, jobs: int, numbers: Callable[[str, int], list[mpq]]) -> Draft:
+        """A draft from a function that gives so many numbers for a field or a column."""
+        draft, lists = Draft({}, {}), self.skeleton.lengths
+        for name in self.fields:
+            drawn = numbers(name, self.skeleton.length(name, jobs) or 1)
+            if name in lists:
+                draft.list_fields[name] = Items(tuple(drawn))
+            else:
+                draft.fields[name] = drawn[0]
+        for name in self.columns:
+            drawn = numbers(name, jobs * (length := self.skeleton.length(name, jobs) or 1))
+            if name in lists:
+                starts = range(0, len(drawn), length)
+                draft.list_columns[name] = [Items(tuple(drawn[at : at + length])) for at in starts]
+            else:
+                draft.columns[name] = drawn
+        return draft
+
+    def blank(self, jobs: int) -> Draft:
+        """A draft in which every number is 1, except where a column numbers the jobs."""
+        draft = self.drafted(jobs, lambda _name, count: [mpq(1)] * count)
+        draft.columns |= {name: [mpq(1)] * jobs for name in self.labels}
+        self.skeleton.fit(draft)
+        return draft
+
+    def amounts(self, draft: Draft) -> list[Cell]:
+        """The cells that may be scaled: all but labels and indices."""
+        whole = {*self.labels, *self.skeleton.indices}
+        return [cell for cell in draft.cells() if cell.name not in whole]
+
     def instance(self, draft: Draft) -> Instance | None:
         """The draft's instance, or None if its numbers do not make one."""
         if not self.admits(draft):
@@ -205,7 +168,10 @@ class Sampling:
             return self.take_apart(instance)
         return Draft(
             {name: mpq(getattr(instance, name)) for name in self.fields},
-            {name: list(map(mpq, instance.column(name))) for name in (*self.columns, *self.labels)},
+            {
+                name: [mpq(cell) for cell in instance.column(name) if not isinstance(cell, tuple)]
+                for name in (*self.columns, *self.labels)
+            },
             {name: getattr(instance, name) for name in self.choices},
         )
 
@@ -220,20 +186,24 @@ class Sampling:
         # Negative numbers come only from `signed` and `ranges`, but a search copies them around.
         may_be_negative = self.signed or self.ranges
         for name in (*self.fields, *self.columns) if may_be_negative else self.positive:
-            least = draft.fields[name] if name in draft.fields else min(draft.columns[name])
+            least = min(draft.numbers_of(name))
             if (least <= 0 and name in self.positive) or (least < 0 and name not in self.signed):
                 return False
         return not self.assumptions or all_hold(
-            self.assumptions, {**self.fixed, **draft.fields}, draft.rows()
+            self.assumptions, self.parameters(draft), draft.rows()
         )
 
+    def parameters(self, draft: Draft) -> Values:
+        """The numbers that all jobs share, the fixed ones too."""
+        return {**self.fixed, **draft.parameters()}
+
     def allows_size(self, jobs: int) -> bool:
-        """False if an assumption on the number of jobs alone rules this one out."""
-        return self._repair.allows_size(self.fixed, jobs)
+        """False if the skeleton, or an assumption on the number of jobs alone, rules it out."""
+        return not self.skeleton.why_not(jobs) and self._repair.allows_size(self.fixed, jobs)
 
     def repair(self, draft: Draft, rng: Random) -> None:
         """Move the draft's numbers, in place, so that the assumptions hold. That can fail."""
-        parameters, rows = {**self.fixed, **draft.fields}, draft.rows()
+        parameters, rows = self.parameters(draft), draft.rows()
         if not self.allows_size(len(draft)) or all_hold(self.assumptions, parameters, rows):
             return
         on_pairs = list(filter(is_about_pairs, self.assumptions))
@@ -242,17 +212,28 @@ class Sampling:
             if all_hold(on_pairs, parameters, aligned):
                 rows = aligned
                 break
-        if self._repair.run(parameters, rows, rng):
-            draft.fields = {name: parameters[name] for name in draft.fields}
-            draft.columns = {name: [row[name] for row in rows] for name in draft.columns}
-
-    @cached_property
-    def _repair(self) -> Repair:
         bounds = {
             name: Bounds(None if name in self.signed else mpq(0), above_low=name in self.positive)
             for name in (*self.fields, *self.columns)
         }
-        return Repair(self.assumptions, bounds)
+        if self._repair.run(self.with_indices(bounds, len(draft)), parameters, rows, rng):
+            draft.put(parameters, rows)
+            self.skeleton.fit(draft)
+
+    def with_indices(self, bounds: Mapping[str, Bounds], jobs: int) -> dict[str, Bounds]:
+        """The bounds for a repair, in which an index must fit and the jobs keep their numbers."""
+        skeleton = self.skeleton
+        return {
+            name: each._replace(among=skeleton.fitting(name, jobs))
+            if name in skeleton.indices
+            else each
+            for name, each in bounds.items()
+            if name not in skeleton.numbering
+        }
+
+    @cached_property
+    def _repair(self) -> Repair:
+        return Repair(self.assumptions)
 
 
 def equalise(column: str) -> Force:
@@ -275,12 +256,3 @@ def required(sampling: Sampling | None, problem: str, remedy: str) -> Sampling:
     if sampling is None:
         raise InputError(f"{problem} declares no way to draw instances: {remedy}")
     return sampling
-
-
-def to_digits(value: mpq | mpfr, digits: int) -> mpq:
-    """Round to significant digits.
-
-    >>> to_digits(mpq(-200, 3), 2)
-    mpq(-67,1)
-    """
-    return mpq(f"{mpfr(value, _ROUNDING_BITS):.{digits - 1}e}") if value else mpq(0)

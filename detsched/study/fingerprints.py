@@ -69,7 +69,7 @@ _MOVED = [
     ("sampling.families", "problems.reductions", "Reduction partition partition_gap"),
     ("sampling.families", "problems.reductions", "partition_packing product_partition"),
     ("sampling.families", "problems.reductions", "three_partition three_partition_packing"),
-    ("sampling.sampling", "drawing.draft", "Draft"),
+    ("sampling.draft", "drawing.draft", "Draft"),
     ("sampling.sampling", "drawing.sampling", "Sampling equalise"),
     ("solving.result", "solving.outcomes", "Status Stopped"),
     ("solving.side_by_side", "comparing", "compare"),

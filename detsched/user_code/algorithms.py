@@ -33,6 +33,8 @@ class NamedAlgorithm:
     command: str | None = None
     imports: Imports | None = None
     """The user's own modules that the file imports, which travel too. None until it is loaded."""
+    always_sent: tuple[str, ...] = ()
+    """The lists that a command gets even where they are empty, which JSON files leave out."""
 
     @classmethod
     def of(

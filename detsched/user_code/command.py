@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import tempfile
+from collections.abc import Sequence
 
 from detsched.problems import Instance
 from detsched.problems.errors import quoted
@@ -29,9 +30,10 @@ class CannotRun(Exception):
     """An algorithm cannot be run at all, which is a mistake in the request and no finding."""
 
 
-def request_line(instance: Instance) -> str:
+def request_line(instance: Instance, always_sent: Sequence[str] = ()) -> str:
     """What the program is sent."""
-    return json.dumps(instance.to_dict())
+    fields = instance.to_dict()
+    return json.dumps(fields | {name: [] for name in always_sent if name not in fields})
 
 
 class Command:
@@ -40,13 +42,13 @@ class Command:
     With `one_shot` it is started anew for each instance, and its input is closed after the line.
     """
 
-    def __init__(self, command: str, one_shot: bool) -> None:
-        self._command, self._one_shot = command, one_shot
+    def __init__(self, command: str, one_shot: bool, always_sent: Sequence[str] = ()) -> None:
+        self._command, self._one_shot, self._always_sent = command, one_shot, always_sent
         self._process: subprocess.Popen[bytes] | None = None
 
     def __call__(self, instance: Instance) -> object:
         """Whatever JSON the program answers with."""
-        request = request_line(instance).encode() + b"\n"
+        request = request_line(instance, self._always_sent).encode() + b"\n"
         # A program that has answered before may simply have ended. Then it gets a new start.
         line = self._ask(self._process, request) if self._process else b""
         line = line or self._start_and_ask(request)

@@ -43,6 +43,8 @@ _SECONDS_AROUND_A_CALL = 0.25
 """For sending a light instance and evaluating the answer, which take about a millisecond."""
 # Enough to recognise an error or a stray print by, and little enough to store with every run.
 _LONGEST_ERROR, _LONGEST_PRINT = 500, 200
+_MOST_IDLE_MACHINES = 1000
+"""A generator of runs may be endless. It is read so far past a run for each job."""
 
 
 class _Loaded(NamedTuple):
@@ -250,10 +252,11 @@ def _hold(function: Algorithm) -> None:
     def answer(instance: Instance, _: float) -> object:
         """A generator does its work as it is read, and that is on the algorithm's clock."""
 
-        def read(items: object) -> object:
-            return list(islice(items, len(instance) + 1)) if isinstance(items, Iterator) else items
+        def read(items: object, spare: int = 1) -> object:
+            most = len(instance) + spare
+            return list(islice(items, most)) if isinstance(items, Iterator) else items
 
-        runs = read(function(instance))
+        runs = read(function(instance), _MOST_IDLE_MACHINES)
         return list(map(read, runs)) if isinstance(runs, list | tuple) else runs
 
     _held.answer = answer
@@ -270,7 +273,7 @@ def _load_algorithm(
             assert run_method
             _held.answer = partial(run_method, algorithm.method)
         elif algorithm.command:
-            _hold(Command(algorithm.command, one_shot))
+            _hold(Command(algorithm.command, one_shot, algorithm.always_sent))
         elif algorithm.path:
             imports = _import_file(algorithm, algorithm.path)
         elif isinstance(algorithm.function, PickledFunction):

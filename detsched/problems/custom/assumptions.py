@@ -7,10 +7,9 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from itertools import permutations, product
 
-from gmpy2 import mpq
-
 from detsched.problems.formulas import (
     COMPARISONS,
+    Datum,
     Formula,
     Operator,
     TooLarge,
@@ -28,12 +27,12 @@ from detsched.problems.formulas import (
 from detsched.problems.formulas.deadline import check_deadline
 from detsched.problems.formulas.enclosing import order_is_open, points, shared_ranges
 
-Rows = Sequence[Mapping[str, mpq]]
+Rows = Sequence[Mapping[str, Datum]]
 """Each job's numbers, by column."""
-_Key = tuple[mpq, ...]
+_Key = tuple[Datum, ...]
 
 
-def all_hold(assumptions: Sequence[Formula], parameters: Mapping[str, mpq], rows: Rows) -> bool:
+def all_hold(assumptions: Sequence[Formula], parameters: Mapping[str, Datum], rows: Rows) -> bool:
     """Whether the numbers meet every assumption."""
     return all(
         _holds_on_pairs(assumption, parameters, rows)
@@ -44,7 +43,7 @@ def all_hold(assumptions: Sequence[Formula], parameters: Mapping[str, mpq], rows
 
 
 def rest_on_rounding(
-    assumptions: Sequence[Formula], parameters: Mapping[str, mpq], rows: Rows
+    assumptions: Sequence[Formula], parameters: Mapping[str, Datum], rows: Rows
 ) -> bool:
     """Whether some comparison in them might come out otherwise without rounding."""
     for assumption in (each for each in assumptions if may_round(each.tree)):
@@ -64,17 +63,17 @@ def rest_on_rounding(
     return False
 
 
-def _as_pair(jobs: Rows) -> Mapping[str, mpq]:
+def _as_pair(jobs: Rows) -> Mapping[str, Datum]:
     return {f"{side}.{name}": x for side, row in zip("ij", jobs) for name, x in row.items()}
 
 
-def failing_rows(assumption: Formula, parameters: Mapping[str, mpq], rows: Rows) -> list[int]:
+def failing_rows(assumption: Formula, parameters: Mapping[str, Datum], rows: Rows) -> list[int]:
     """The jobs that break an assumption on single jobs."""
     holds, keys = _test(assumption, parameters, rows)
     return [job for job, key in enumerate(keys) if not holds(key)]
 
 
-def _holds_on_pairs(assumption: Formula, parameters: Mapping[str, mpq], rows: Rows) -> bool:
+def _holds_on_pairs(assumption: Formula, parameters: Mapping[str, Datum], rows: Rows) -> bool:
     holds, keys = _test(assumption, parameters, rows)
     # Jobs that agree in the columns used are asked about once.
     copies = Counter(keys)
@@ -86,7 +85,7 @@ def _holds_on_pairs(assumption: Formula, parameters: Mapping[str, mpq], rows: Ro
 
 
 def _test(
-    assumption: Formula, parameters: Mapping[str, mpq], rows: Rows
+    assumption: Formula, parameters: Mapping[str, Datum], rows: Rows
 ) -> tuple[Callable[[_Key], bool], list[_Key]]:
     """The compiled assumption, and each job's key: its values in the columns that are named.
 
@@ -103,7 +102,8 @@ def _test(
     def holds(key: _Key) -> bool:
         check_deadline()
         try:
-            return bool(value(key))
+            # A compiled tree takes a list as it does a number.
+            return bool(value(key))  # type: ignore[arg-type]
         except (Undefined, TooLarge):
             return False
 

@@ -22,6 +22,7 @@ from detsched.problems.formulas import (
     Operation,
     Operator,
     Scope,
+    bare_name,
     check_scope,
     is_name,
     parse,
@@ -191,12 +192,7 @@ class Definition:
     @cached_property
     def lists(self) -> dict[str, list[Node]]:
         """Each name that a formula indexes, with its indices."""
-        indices: dict[str, list[Node]] = {}
-        for node in (node for each, _ in self.formulas() for node in walk_deep(each.tree)):
-            match node:
-                case Operation(Operator.ITEM, (Name(name), index)):
-                    indices.setdefault(name, []).append(index)
-        return indices
+        return lists_in(each for each, _ in self.formulas())
 
     @property
     def names(self) -> set[str]:
@@ -223,6 +219,16 @@ class Definition:
 
 def formula(text: object, field: str) -> Formula:
     return _parse_text(text, field) if isinstance(text, str) else parse(text, field)
+
+
+def lists_in(formulas: Iterable[Formula]) -> dict[str, list[Node]]:
+    """Each name that they index, without any `i.` or `j.`, with its indices."""
+    indices: dict[str, list[Node]] = {}
+    for node in (node for each in formulas for node in walk_deep(each.tree)):
+        match node:
+            case Operation(Operator.ITEM, (Name(name), index)):
+                indices.setdefault(bare_name(name), []).append(index)
+    return indices
 
 
 def _pairs(given: object, field: str, example: str) -> Iterator[tuple[object, object]]:

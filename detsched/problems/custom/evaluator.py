@@ -341,6 +341,11 @@ class ScheduleEvaluator:
                 before, state = state, self.step(state, job)
                 yield job, before, state
 
+    def variables(self, after: RunState) -> dict[str, mpq | None]:
+        """What the objective and the requirements see of the run's last job, by name."""
+        seen = (x if x is None else mpq(x) for x in (*after.seen, after.clock))
+        return dict(zip(self._slots, seen))
+
     # The objective and the requirements.
 
     def cost(self, job: int, completion: mpq) -> mpq:
