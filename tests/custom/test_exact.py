@@ -15,7 +15,8 @@ from detsched.problems.custom.transitions.analysis import Analysis
 from detsched.search.brute_force import for_custom as brute_force
 from detsched.search.dp import custom as programme
 from detsched.search.dp.custom import subset_dp
-from detsched.search.dp.dominance import DelayRule, pareto_rule
+from detsched.search.dp import labelling
+from detsched.search.dp.dominance import DelayRule
 from detsched.search.dp.labels import LinearPieces, quickest_extender
 from tests.custom import oracle
 from tests.support import CutOff, cases
@@ -152,14 +153,12 @@ def test_dropped_states_against_brute_force():
         hold_against(instance, brute_optimum(instance), [subset_dp], seed)
 
 
-def assert_labels_are_dropped_safely(instance, rule):
+def assert_labels_are_dropped_safely(instance):
     """After the first three jobs, in any order and batches, the kept labels lose nothing."""
     analysis, jobs = Analysis(instance.transitions), range(len(instance))
     pieces = LinearPieces(analysis)
     extender = quickest_extender(instance.transitions, pieces)
     undominated = DelayRule(analysis, pieces, extender)
-    if rule == "pareto":
-        undominated = pareto_rule(instance.transitions, analysis.resources, cheaper=True)
 
     def after(buckets, job):
         larger = defaultdict(list)
@@ -294,7 +293,7 @@ def test_conditions_of_many_jobs():
 def test_running_out_of_memory_leaves_a_bound(monkeypatch, limit):
     instance = detsched.Custom("a + b*t", objective="sum(C)", a=[*range(9, 0, -1)], b=[0.5] * 9)
     optimum = solved(subset_dp, instance).value
-    monkeypatch.setattr(programme, *limit)
+    monkeypatch.setattr(labelling, *limit)
     search = Search(instance)
     with pytest.raises(MemoryUp):
         subset_dp(search)

@@ -1,8 +1,8 @@
 """`subset-dp` for problems in formulas: a labelling algorithm with dominance and dual bounds.
 
-It interprets the transition system, and so honours any feature. With the basic ones alone it also
-prunes by a bound, uses a stronger dominance rule, and schedules one machine for each set of jobs
-before it partitions the jobs among the machines. See `labelling` for the sources.
+This is for the basic features. Beside `general`, which takes all others, it prunes by a bound, has
+a stronger dominance rule, and schedules one machine for each set of jobs before it partitions the
+jobs among the machines. See `labelling` for the sources.
 """
 
 import sys
@@ -13,31 +13,27 @@ from typing import NamedTuple, TypeAlias
 
 from gmpy2 import mpq
 
-from detsched.incumbent import MemoryUp, Search
-from detsched.models.engines.memory import memory_allowed
-from detsched.problems import Custom, InputError, Layout, Refusal
+from detsched.incumbent import Search
+from detsched.problems import Custom, InputError, Layout
 from detsched.problems.custom.transitions.analysis import Analysis
 from detsched.problems.custom.transitions.exact import State
-from detsched.problems.custom.transitions.features import BASIC_FEATURES
 from detsched.problems.custom.transitions.system import TransitionSystem
 from detsched.problems.custom.transitions.transition import CLOCK, END, START
 from detsched.problems.formulas import Interval, Name, enclose
-from detsched.search.dp.dominance import DelayRule, Rule, cheapest_of_equals, pareto_rule
-from detsched.search.dp.labelling import in_given_order, layers
+from detsched.search.dp.dominance import DelayRule, Rule, cheapest_of_equals
+from detsched.search.dp.general import general_dp
+from detsched.search.dp.labelling import (
+    LABELS_BETWEEN_CHECKS,
+    UNEXAMINED_JOBS,
+    Budget,
+    in_given_order,
+    layers,
+)
 from detsched.search.dp.labels import Amount, Extender, Label, LinearPieces, quickest_extender
 from detsched.search.dp.subsets import best_partition
-from detsched.search.offering import offer_if_feasible
 
-MOST_BYTES = 2**30
-"""For the two layers that are held at once, unless the process is allowed less."""
-UNEXAMINED_JOBS = 4
-"""With so few jobs, keeping every label is quicker than finding out which may be dropped."""
-# The process needs up to half as much again as its labels.
-_PROCESS_BYTES_PER_LABEL_BYTE = 1.5
 # Measured sizes of a label and of a bucket of them, without their times and costs.
 _LABEL_BYTES, _BUCKET_BYTES = 130, 500
-# So many labels are extended in some hundredths of a second.
-_LABELS_BETWEEN_CHECKS = 2000
 # Far more than rounding at 60 digits can move a bound, and far less than the 1e-40 promised.
 _ROUNDING_ALLOWANCE = mpq(1, 10**45)
 # Partitioning into three runs or more takes 3^n steps, which is about a minute at this size.
@@ -45,8 +41,8 @@ _MOST_JOBS_PARTITIONED = 18
 # Merging only equal labels can reach this size if the clocks are small whole numbers.
 _MOST_JOBS_UNDROPPED = 16
 
-_Key: TypeAlias = tuple[int, State]
-"""How many machines are still unused, and the untimed state variables."""
+_Key: TypeAlias = State
+"""The untimed state variables."""
 _Bucket: TypeAlias = tuple[_Key, list[Label]]
 """Only labels of one bucket are compared."""
 
@@ -64,10 +60,12 @@ def why_not(instance: Custom) -> str | None:
 
 def subset_dp(search: Search[Custom]) -> None:
     instance, system = search.instance, search.instance.transitions
-    offer_if_feasible(search, search.runs or instance.any_runs())
-    if not system.has_only(BASIC_FEATURES):
-        _whole_schedules(search)
-    elif instance.layout is Layout.MACHINES:
+    if not system.is_basic:
+        general_dp(search)
+        return
+    if search.runs is None:
+        search.offer(instance.any_runs())
+    if instance.layout is Layout.MACHINES:
         _machine_by_machine(search)
     elif (as_machines := _batches_as_machines(instance)) is not None:
         _batch_by_batch(search, as_machines)
@@ -76,17 +74,15 @@ def subset_dp(search: Search[Custom]) -> None:
 
 
 def _whole_schedules(search: Search[Custom]) -> None:
-    """A label is the start of a whole schedule, with its batches or machines one after another."""
+    """A label is the start of a whole schedule, with its batches one after another."""
     programme = _Programme(search, search.instance.transitions, one_of_many=False)
     for layer in programme:
         for label in layer.cheapest.values():
-            offer_if_feasible(search, programme.extender.runs(label))
+            search.offer(programme.extender.runs(label))
         if layer.bound is not None:
             search.raise_bound(min(layer.bound, search.best_value))
         if search.done and programme.may_drop:
             return
-    if search.runs is None:
-        raise Refusal("it has no valid schedule")
     search.prove()
 
 
@@ -158,41 +154,31 @@ class _Programme:
     def __init__(self, search: Search[Custom], system: TransitionSystem, one_of_many: bool) -> None:
         self._search, self._system, self._one_of_many = search, system, one_of_many
         self.analysis = analysis = Analysis(system)
-        is_examined, is_basic = len(system.rows) > UNEXAMINED_JOBS, system.has_only(BASIC_FEATURES)
+        is_examined = len(system.rows) > UNEXAMINED_JOBS
         self.may_drop = is_examined and analysis.is_always_defined
         """False while some schedule may yet put the instance outside its problem."""
-        self._is_basic = is_basic
         self._undominated: Rule
-        if not is_basic:
-            self.extender = Extender(system)
-            resources = analysis.resources if self.may_drop else ()
-            self._undominated = pareto_rule(system, resources, analysis.objective_is_monotone)
-        elif self.may_drop:
+        if self.may_drop:
             self.extender = quickest_extender(system, pieces := LinearPieces(analysis))
             self._undominated = DelayRule(analysis, pieces, self.extender)
         else:
             self.extender, self._undominated = Extender(system), cheapest_of_equals
-        self._dual_bound = _DualBound(analysis, self.extender) if is_examined and is_basic else None
-        # Asking the system would take a good part of the time of a tiny instance.
-        allowed = memory_allowed() / _PROCESS_BYTES_PER_LABEL_BYTE if is_examined else MOST_BYTES
-        self._most_bytes = int(min(MOST_BYTES, allowed))
+        self._dual_bound = _DualBound(analysis, self.extender) if is_examined else None
+        self._budget = Budget(asks_system=is_examined)
         # What is known of the layer that is being made.
         self._cheapest: dict[int, Label] = {}
         self._bounds: list[Amount] = []
-        self._bytes = self._layer_bytes = 0
 
     def __iter__(self) -> Iterator[_Layer]:
         system, (untimed, empty) = self._system, self.extender.first()
         # The partition needs every set of jobs, and so no symmetry is broken for it.
         classes = [[job] for job in system.jobs] if self._one_of_many else system.identical_jobs
-        key: _Key = (0 if self._one_of_many else system.machines - 1, untimed)
-        first, check_time, earlier_bytes = [(key, [empty])], self._search.check_time, 0
+        first, check_time = [(untimed, [empty])], self._search.check_time
         self._note_incumbent()
         for _ in layers(first, in_given_order(classes), self._extended, self._pruned, check_time):
             yield _Layer(self._cheapest, self._least_bound())
             self._cheapest, self._bounds = {}, []
-            self._bytes -= earlier_bytes
-            earlier_bytes, self._layer_bytes = self._layer_bytes, 0
+            self._budget.next_layer()
             self._note_incumbent()
 
     def _note_incumbent(self) -> None:
@@ -201,13 +187,13 @@ class _Programme:
 
     def _extended(self, buckets: list[_Bucket], job: int) -> list[_Bucket]:
         extender, result = self.extender, []
-        for (unused, untimed), labels in buckets:
-            reached = extender.extended(labels[:_LABELS_BETWEEN_CHECKS], untimed, job)
-            for at in range(_LABELS_BETWEEN_CHECKS, len(labels), _LABELS_BETWEEN_CHECKS):
+        for untimed, labels in buckets:
+            reached = extender.extended(labels[:LABELS_BETWEEN_CHECKS], untimed, job)
+            for at in range(LABELS_BETWEEN_CHECKS, len(labels), LABELS_BETWEEN_CHECKS):
                 self._search.check_time()
-                reached += extender.extended(labels[at : at + _LABELS_BETWEEN_CHECKS], untimed, job)
+                reached += extender.extended(labels[at : at + LABELS_BETWEEN_CHECKS], untimed, job)
             if reached:
-                key = unused, untimed and extender.steps.untimed_after(untimed, job)
+                key = untimed and extender.steps.untimed_after(untimed, job)
                 result.append((key, reached))
         return result
 
@@ -218,23 +204,20 @@ class _Programme:
         remaining = [job for job in self._system.jobs if not subset >> job & 1]
         if not remaining or self._one_of_many:
             everything = (label for labels in buckets.values() for label in labels)
-            cheapest = min(everything, key=itemgetter(1) if self._is_basic else self._objective)
+            cheapest = min(everything, key=itemgetter(1))
         if not remaining:
             self._cheapest[subset] = cheapest
             return []
         if self._dual_bound and not (buckets := self._within_bound(buckets, remaining)):
             return []
         buckets = {key: self._kept(labels, remaining) for key, labels in buckets.items()}
-        if self._system.has_batches or any(unused for unused, _ in buckets):
+        if self._system.has_batches:
             self._open_next_runs(buckets, remaining)
         if self._one_of_many:
             self._cheapest[subset] = cheapest
-            self._bytes += _label_bytes(cheapest)
+            self._budget.keep(_label_bytes(cheapest))
         self._count_bytes(buckets)
         return list(buckets.items())
-
-    def _objective(self, label: Label) -> mpq:
-        return self.extender.steps.objective(self.extender.totals(label))
 
     def _kept(self, labels: list[Label], remaining: list[int]) -> list[Label]:
         return labels if len(labels) == 1 else self._undominated(labels, remaining)
@@ -268,20 +251,17 @@ class _Programme:
         return [(clock, max(cost, to_come), others, path) for clock, cost, others, path in labels]
 
     def _open_next_runs(self, buckets: dict[_Key, list[Label]], remaining: list[int]) -> None:
-        """Adds the labels that have opened a batch, or gone on to the next machine."""
+        """Adds the labels that have opened a batch."""
         opened: dict[_Key, list[Label]] = {}
-        for (unused, untimed), labels in buckets.items():
-            if unused or self._system.has_batches:
-                untimed, fresh = self.extender.in_next_run(labels, untimed)
-                opened.setdefault((max(unused - 1, 0), untimed), []).extend(fresh)
+        for untimed, labels in buckets.items():
+            key, fresh = self.extender.in_next_run(labels, untimed)
+            opened.setdefault(key, []).extend(fresh)
         for key, fresh in opened.items():
             buckets[key] = self._kept(buckets.get(key, []) + fresh, remaining)
 
     def _count_bytes(self, buckets: dict[_Key, list[Label]]) -> None:
         size = sum([_BUCKET_BYTES + len(each) * _label_bytes(each[0]) for each in buckets.values()])
-        self._bytes, self._layer_bytes = self._bytes + size, self._layer_bytes + size
-        if self._bytes > self._most_bytes:
-            raise MemoryUp(f"its states need more than {self._most_bytes >> 20:,} MB")
+        self._budget.spend(size)
 
     def _least_bound(self) -> mpq | None:
         if not self._bounds:
@@ -297,7 +277,7 @@ def _label_bytes(label: Label) -> int:
 class _DualBound:
     """The least that the remaining jobs can cost, if each takes its least duration.
 
-    For the basic features. It holds for every schedule that has a value, in the extender's unit.
+    It holds for every schedule that has a value, in the extender's unit.
     """
 
     def __init__(self, analysis: Analysis, extender: Extender) -> None:

@@ -2,28 +2,24 @@
 
 The labels that are compared hold the same jobs, and agree in the untimed state variables.
 
-`pareto_rule` serves any transition system, by the resources that its `Analysis` finds.
-
-`DelayRule` is stronger, for the basic features. Let two labels differ only in their clocks, and
-give both the same future. Each job multiplies the gap between the clocks by a slope of its end
-time, its growth, and pays a slope of its cost for the new gap. Ranges for those slopes show that a
-unit of delay costs the remaining jobs between some `low` and `high`, whatever their order. A label
-then dominates another if both cost + low·clock and cost + high·clock are no larger. The usual rule,
-an earlier clock and no higher cost, is the case from 0 to infinity. With `pareto_rule` in its
-place, `subset-dp` takes 4 times as long on 13 jobs with weights, and 20 times on 9 jobs with
-earliness.
+`DelayRule` is the idea of `Sensitivity` for the basic features, narrowed to the jobs that remain.
+Let two labels differ only in their clocks, and give both the same future. Each job multiplies the
+gap between the clocks by a slope of its end time, its growth, and pays a slope of its cost for the
+new gap. Ranges for those slopes show that a unit of delay costs the remaining jobs between some
+`low` and `high`, whatever their order. A label then dominates another if both cost + low·clock and
+cost + high·clock are no larger. The usual rule, an earlier clock and no higher cost, is the case
+from 0 to infinity. With that rule in its place, `subset-dp` takes 4 times as long on 13 jobs with
+weights, and 20 times on 9 jobs with earliness.
 """
 
 import math
-import operator
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from detsched.problems.custom.transitions.analysis import Analysis
-from detsched.problems.custom.transitions.system import TransitionSystem
 from detsched.problems.custom.transitions.transition import ELAPSED, END, START, WAITED
 from detsched.problems.formulas import variables
 from detsched.problems.formulas.intervals import End, finite
@@ -45,29 +41,6 @@ _DELAY_COST_SCALE = 2**24
 _SMALLEST, _LARGEST = 1e-9, 1e9
 # Far more than the relative error of the few dozen roundings in a sum of such products.
 _MARGIN = 1e-12
-
-
-def pareto_rule(system: TransitionSystem, resources: Collection[str], cheaper: bool) -> Rule:
-    """A label goes if another has no more of each resource, and is equal in the other variables.
-
-    The other's costs must be equal too, or no higher if `cheaper` totals are known to be better.
-    """
-    clock, *others = (name in resources for name in system.timed)
-    is_ordered = [clock, cheaper, *others, *[cheaper] * (len(system.costs) - 1)]
-
-    def kept(labels: list[Label], remaining: list[int]) -> list[Label]:
-        fronts: defaultdict[tuple[Amount, ...], list[tuple[Amount, ...]]] = defaultdict(list)
-        result = []
-        # A label that dominates another comes before it in this order.
-        for label in sorted(labels):
-            values = (*label[:2], *label[2])
-            front = fronts[tuple(x for x, ordered in zip(values, is_ordered) if not ordered)]
-            if not any(all(map(operator.le, rival, values)) for rival in front):
-                front.append(values)
-                result.append(label)
-        return result
-
-    return kept
 
 
 def cheapest_of_equals(labels: list[Label], remaining: list[int]) -> list[Label]:

@@ -9,7 +9,22 @@ A set of jobs is a bit mask.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from operator import itemgetter
 from typing import Protocol, Self, TypeVar
+
+from detsched.incumbent import MemoryUp
+from detsched.models.engines.memory import memory_allowed
+
+MOST_BYTES = 2**30
+"""For the two layers that are held at once, unless the process is allowed less."""
+UNEXAMINED_JOBS = 4
+"""With so few jobs, keeping every label is quicker than finding out which may be dropped."""
+LABELS_BETWEEN_CHECKS = 2000
+"""So many labels are extended in some hundredths of a second."""
+# The process needs up to half as much again as its labels.
+_PROCESS_BYTES_PER_LABEL_BYTE = 1.5
+# Comparing takes a bit for each pair, so many labels are taken in parts.
+_LABELS_COMPARED_AT_ONCE = 4000
 
 Label = TypeVar("Label")
 
@@ -74,3 +89,48 @@ def pareto_front(scored: Iterable[tuple[_Score, _Score, Label]]) -> list[Label]:
             least = second
             kept.append(label)
     return kept
+
+
+def undominated(scored: list[tuple[list[_Score], Label]]) -> list[Label]:
+    """As `pareto_front`, for any number of scores.
+
+    In the order by all scores, a label can be dominated only by earlier ones. Each further score's
+    own order then rules out those that come after the label in it, for all labels at once.
+
+    >>> undominated([([1, 5, 2], "a"), ([2, 5, 2], "b"), ([3, 1, 9], "c"), ([1, 5, 2], "d")])
+    ['a', 'c']
+    """
+    scored.sort(key=itemgetter(0))
+    kept: list[tuple[list[_Score], Label]] = []
+    for first in range(0, len(scored), _LABELS_COMPARED_AT_ONCE):
+        kept += scored[first : first + _LABELS_COMPARED_AT_ONCE]
+        rivals = [(1 << at) - 1 for at in range(len(kept))]
+        for column in list(zip(*[scores for scores, _ in kept]))[1:]:
+            no_worse = 0
+            for at in sorted(range(len(kept)), key=column.__getitem__):
+                rivals[at] &= no_worse
+                no_worse |= 1 << at
+        kept = [each for each, dominating in zip(kept, rivals) if not dominating]
+    return [label for _, label in kept]
+
+
+class Budget:
+    """Counts the bytes of the two layers that are held at once."""
+
+    def __init__(self, asks_system: bool) -> None:
+        # Asking the system would take a good part of the time of a tiny instance.
+        allowed = memory_allowed() / _PROCESS_BYTES_PER_LABEL_BYTE if asks_system else MOST_BYTES
+        self._most = int(min(MOST_BYTES, allowed))
+        self._earlier = self._present = self._lasting = 0
+
+    def spend(self, size: int) -> None:
+        self._present += size
+        if self._lasting + self._earlier + self._present > self._most:
+            raise MemoryUp(f"its states need more than {self._most >> 20:,} MB")
+
+    def keep(self, size: int) -> None:
+        """For what outlives its layer."""
+        self._lasting += size
+
+    def next_layer(self) -> None:
+        self._earlier, self._present = self._present, 0

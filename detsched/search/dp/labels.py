@@ -1,4 +1,4 @@
-"""The labels of `subset-dp` for a problem in formulas, and their extension by one job."""
+"""The labels of `subset-dp` for the basic features, and their extension by one job."""
 
 import math
 import operator
@@ -35,7 +35,7 @@ from detsched.problems.formulas.intervals import finite
 Amount: TypeAlias = mpq | mpz | int
 """A time or a cost, in the unit of the `Extender` that made it."""
 Label: TypeAlias = tuple[Amount, Amount, tuple[Amount, ...], int]
-"""The clock, the first cost's total, the other timed state variables and totals, and the path.
+"""The clock, the total of the costs, the other timed state variables, and the path.
 
 The path has a digit for each decision. These are plain tuples because millions are made.
 """
@@ -48,7 +48,7 @@ _LONGEST_SCALE_BITS = 20_000
 
 
 class Extender:
-    """Interprets any transition system, in fractions.
+    """Interprets the transition system, in fractions.
 
     The state variables that are not timed are the same for many labels, and are kept beside them.
     """
@@ -70,40 +70,31 @@ class Extender:
 
     def first(self) -> tuple[State, Label]:
         """The untimed variables and the label of an empty schedule."""
-        initial, no_costs = self.steps.initial, (mpq(0),) * len(self.system.costs)
+        initial = self.steps.initial
         clock, *others = map(self.scaled, initial[: self._timed])
-        cost, *other_costs = map(self.scaled, no_costs)
-        return initial[self._timed :], (clock, cost, (*others, *other_costs), 0)
+        return initial[self._timed :], (clock, self.scaled(mpq(0)), tuple(others), 0)
 
     def extended(self, labels: list[Label], untimed: State, job: int) -> list[Label]:
-        """Each label with the job placed next, where that is feasible."""
+        """Each label with the job placed next."""
         place, timed = self.steps.place, self._timed
         combine = operator.add if self.system.summed else max
         result: list[Label] = []
         for clock, cost, others, path in labels:
             # In this class every amount is a fraction.
-            if placed := place((clock, *others[: timed - 1], *untimed), job):  # type: ignore[arg-type]
-                state, costs = placed
-                if len(costs) == 1:
-                    cost, others = combine(cost, costs[0]) if path else costs[0], state[1:timed]
-                else:
-                    so_far = self.totals((clock, cost, others, path)) if path else ()
-                    cost, *further = self.steps.totals(so_far, costs)
-                    others = (*state[1:timed], *further)
-                result.append((state[0], cost, others, path * self._path_base + job + 1))
+            placed = place((clock, *others, *untimed), job)  # type: ignore[arg-type]
+            assert placed is not None, "no basic feature has a guard"
+            state, (own,) = placed
+            total = combine(cost, own) if path else own
+            result.append((state[0], total, state[1:timed], path * self._path_base + job + 1))
         return result
 
     def in_next_run(self, labels: list[Label], untimed: State) -> tuple[State, list[Label]]:
-        """The same after opening a batch, or on the next machine."""
+        """The same after opening a batch."""
         timed, result = self._timed, list[Label]()
         for clock, cost, others, path in labels:
-            state = self.steps.next_run((*map(mpq, (clock, *others[: timed - 1])), *untimed))
-            others = (*state[1:timed], *others[timed - 1 :])
-            result.append((state[0], cost, others, path * self._path_base + self._next_run))
+            state = self.steps.next_run((*map(mpq, (clock, *others)), *untimed))
+            result.append((state[0], cost, state[1:timed], path * self._path_base + self._next_run))
         return state[timed:], result
-
-    def totals(self, label: Label) -> list[mpq]:
-        return list(map(self.unscaled, (label[1], *label[2][self._timed - 1 :])))
 
     def runs(self, label: Label) -> Runs:
         runs: Runs = [[]]

@@ -10,6 +10,7 @@ True is never wrong. False only means "not shown". Each answer is worked out whe
 set()
 """
 
+import math
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import TypeAlias
@@ -22,6 +23,7 @@ from detsched.problems.custom.transitions.transition import DURATION, END, START
 from detsched.problems.formulas import (
     JUMPS,
     Box,
+    Combine,
     Interval,
     Name,
     Node,
@@ -35,6 +37,8 @@ from detsched.problems.formulas import (
     substitute,
     variables,
 )
+from detsched.problems.formulas.forms import is_always_defined
+from detsched.problems.formulas.intervals import is_infinite
 
 _Question: TypeAlias = Callable[[Node, Box], bool]
 _Effect: TypeAlias = int | None
@@ -77,28 +81,53 @@ class Analysis:
 
     @cached_property
     def durations_are_valid(self) -> bool:
-        """In every schedule, every duration is defined and not negative."""
+        """In every schedule, every duration and setup is defined and not negative."""
 
         def is_valid(tree: Node, box: Box) -> bool:
             values = enclose(tree, box)
             return not values.may_be_undefined and values.low >= 0
 
-        return self._holds(is_valid, self.system.duration)
+        return all(self._holds(is_valid, tree) for tree in self._lengths)
+
+    @property
+    def _lengths(self) -> list[Node]:
+        return [self.system.duration, *(span.length for span in self.system.spans.values())]
+
+    @cached_property
+    def totals(self) -> Box:
+        """Holds each cost's total, in every whole schedule."""
+        system, box = self.system, {}
+        for name, (tree, combine) in system.costs.items():
+            try:
+                each = enclose(tree, {**self.box, **column_ranges(system, tree)})
+            except TooLarge:
+                continue
+            count = len(system.rows) if combine is Combine.SUM else 1
+            low, high = (end if is_infinite(end) else end * count for end in (each.low, each.high))
+            if system.penalties is not None:
+                low, high = min(low, mpq(0)), max(high, mpq(0))
+            box[name] = Interval(low, math.inf if system.rounding.costs else high)
+        return box
 
     @cached_property
     def is_always_defined(self) -> bool:
         """No schedule puts the instance outside its problem."""
         system = self.system
         # A running total that has no value does harm only where another tree reads it.
-        skipped = [
-            system.duration,
-            *(system.state[total.name].after_job for total in system.running),
-        ]
-        return self.durations_are_valid and all(
-            self._holds(lambda tree, box: not enclose(tree, box).may_be_undefined, tree)
-            for tree in system.trees()
-            if tree not in skipped
+        updates = (system.state[total.name].after_job for total in system.running)
+        ends = (system.before[end] for end in system.spans)
+        skipped = set(map(id, (system.duration, *ends, *updates)))
+        return (
+            self.durations_are_valid
+            and all(self._holds(_is_defined, x) for x in system.trees() if id(x) not in skipped)
+            and (is_always_defined(system.objective) or self._objective_is(_is_defined))
         )
+
+    def _objective_is(self, question: _Question) -> bool:
+        try:
+            return question(self.system.objective, self.totals)
+        except TooLarge:
+            return False
 
     @cached_property
     def costs_never_fall(self) -> bool:
@@ -131,7 +160,9 @@ class Analysis:
     @cached_property
     def objective_is_monotone(self) -> bool:
         """The objective never falls as the total of a cost rises."""
-        return all(never_falls(self.system.objective, name, {}) for name in self.system.costs)
+        return isinstance(self.system.objective, Name) or self._objective_is(
+            lambda tree, box: all(never_falls(tree, name, box) for name in self.system.costs)
+        )
 
     @cached_property
     def resources(self) -> set[str]:
@@ -196,7 +227,7 @@ class Analysis:
         def question(tree: Node, box: Box) -> bool:
             if never_falls(tree, name, box):
                 return True
-            shown = self._may_ignore_rounding and never_falls(tree, name, box, up_to_rounding=True)
+            shown = self.may_ignore_rounding and never_falls(tree, name, box, up_to_rounding=True)
             self.up_to_rounding |= shown
             return shown
 
@@ -205,7 +236,7 @@ class Analysis:
         return self._shown_to_rise[tree, name]
 
     @cached_property
-    def _may_ignore_rounding(self) -> bool:
+    def may_ignore_rounding(self) -> bool:
         """Not if some formula jumps at a time, since a rounded last digit could tip that jump."""
         system = self.system
         clocks = {*system.timed, *system.before, DURATION, END, *system.costs}
@@ -231,6 +262,10 @@ class Analysis:
             )
         except TooLarge:
             return False
+
+
+def _is_defined(tree: Node, box: Box) -> bool:
+    return not enclose(tree, box).may_be_undefined
 
 
 def _plus(name: str, tree: Node) -> Node:

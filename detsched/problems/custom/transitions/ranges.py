@@ -6,12 +6,12 @@ duration is negative or undefined within them, none is in any schedule.
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 
 from gmpy2 import mpq
 
 from detsched.problems.custom.rounding import DRIFT
-from detsched.problems.custom.transitions.features import BASIC_FEATURES
 from detsched.problems.custom.transitions.system import TransitionSystem
 from detsched.problems.custom.transitions.transition import (
     CLOCK,
@@ -24,20 +24,30 @@ from detsched.problems.custom.transitions.transition import (
     WAITED,
 )
 from detsched.problems.formulas import (
+    BATCH,
+    MACHINE,
     Box,
+    Domain,
+    Enclosure,
     Gather,
     Interval,
+    Name,
     Node,
+    Operation,
+    Operator,
     TooLarge,
     Undefined,
     enclose,
     value,
+    variables,
 )
-from detsched.problems.formulas.forms import has_steps
+from detsched.problems.formulas.forms import has_steps, is_whole
 from detsched.problems.formulas.intervals import End, finite, is_infinite
 
 # Up to this many jobs the latest clock is followed job by job, in some hundredths of a second.
 _FOLLOWED_JOBS = 100
+# The same for other features, as a number of trees enclosed.
+_MOST_ENCLOSURES = 600
 # A formula with `floor` or `ceil` is slow to enclose. Past so many jobs, one enclosure serves until
 # the clock has gone on by this share of the time so far.
 _STEPPED_JOBS, _STRIDE = 12, mpq(1, 4)
@@ -58,62 +68,120 @@ class Ranges:
 
     def __init__(self, system: TransitionSystem) -> None:
         self._system, self._earliest = system, system.initial[CLOCK]
-        # Only for these features is it known how the clocks and the running totals grow.
-        self._is_basic = system.has_only(BASIC_FEATURES)
 
     @cached_property
     def endless(self) -> Box:
         """It is quick to find, and has no latest time."""
-        return self._box(math.inf, math.inf) if self._is_basic else self._by_induction()
+        return self._box(math.inf, math.inf) if self._system.is_basic else self._by_widening()
 
     @cached_property
     def tight(self) -> Box:
-        return self._box(*self._latest()) if self._is_basic else self.endless
-
-    def _by_induction(self) -> Box:
-        """For any transition: a floor under each state variable, which no decision takes it below.
-
-        Each floor starts at the initial value, and drops to 0 and then away while one breaks it.
-        """
         system = self._system
-        floors: dict[str, End] = dict(system.initial)
-        columns = {n: x for tree in system.trees() for n, x in column_ranges(system, tree).items()}
-        while True:
-            box = {name: Interval(low) for name, low in floors.items()}
-            try:
-                for name, tree in system.before.items():
-                    box[name] = Interval(enclose(tree, box | columns).low)
-                box |= {DURATION: Interval(0), END: box[START]}
-                afterwards = [
-                    (name, enclose(tree, box | columns))
-                    for name in floors
-                    for tree in (system.state[name].after_job, system.state[name].in_next_batch)
-                ]
-            except TooLarge:
-                return {START: Interval(-math.inf), END: Interval(-math.inf)}
-            for name, values in afterwards:
-                if values.may_be_undefined:
-                    del floors[name]
-                    break
-                if values.low < floors[name]:
-                    floors[name] = _ZERO if floors[name] > 0 else -math.inf
-                    break
+        if system.is_basic:
+            return self._box(*self._latest())
+        steps = len(system.rows) * sum(1 for _ in system.trees())
+        if steps > _MOST_ENCLOSURES or system.rounding.clock:
+            return self.endless
+        states = self._first_states
+        for _ in system.jobs[1:]:
+            states = self._with_next(states)
+        return self._placing(states)
+
+    # For any transition, by following it in intervals.
+
+    def _by_widening(self) -> Box:
+        """Until no decision leaves the box. An end that moves goes to 0 first, and then away."""
+        states = self._first_states
+        while (reached := self._with_next(states)) != states:
+            for name, (low, high) in ((name, (x.low, x.high)) for name, x in reached.items()):
+                if low < states[name].low:
+                    low = _ZERO if low >= 0 else -math.inf
+                reached[name] = Interval(low, high if high == states[name].high else math.inf)
+            states = reached
+        return self._placing(states)
+
+    @property
+    def _first_states(self) -> dict[str, Interval]:
+        """The state variables whose range has to be followed."""
+        initial = self._system.initial.items()
+        return {name: Interval(x, x) for name, x in initial if name not in self._untimed}
+
+    @cached_property
+    def _columns(self) -> Box:
+        system = self._system
+        return {n: x for tree in system.trees() for n, x in column_ranges(system, tree).items()}
+
+    def _enclosure(self, tree: Node, box: Box) -> Enclosure:
+        try:
+            return enclose(
+                tree, {**self._columns, **{x: box[x] for x in variables(tree) if x in box}}
+            )
+        except TooLarge:
+            return Enclosure(-math.inf, math.inf, True)
+
+    def _placing(self, states: Box) -> dict[str, Interval]:
+        """Every name, when a job is placed from one of these states."""
+        system, box = self._system, {**self._untimed, **states}
+        is_rounded = system.rounding.clock
+
+        def values(tree: Node, least: End = -math.inf, has_top: bool = True) -> Interval:
+            found = self._enclosure(tree, box)
+            low = max(least, found.low)
+            return Interval(low, max(low, _shortened(found.high)) if has_top else math.inf)
+
+        for name, tree in system.before.items():
+            if span := system.spans.get(name):
+                box[name] = values(tree, box[span.start].low, not is_rounded)
             else:
-                return box
+                box[name] = values(tree, _ZERO if name == WAITED else -math.inf)
+        end = Operation(Operator.ADD, (Name(START), system.duration))
+        box[END] = values(end, box[START].low, not is_rounded)
+        box[DURATION] = values(system.duration, _ZERO, not is_rounded)
+        return box
+
+    def _with_next(self, states: Box) -> dict[str, Interval]:
+        """These states, and those after one more job and perhaps a new batch."""
+        system, box, reached = self._system, self._placing(states), dict(states)
+        totals = {total.name for total in system.running}
+        for opens in (False, True) if system.has_batches else (False,):
+            for name, held in list(reached.items()):
+                variable = system.state[name]
+                found = self._enclosure(
+                    variable.in_next_batch if opens else variable.after_job, box
+                )
+                if found.may_be_undefined and name in totals:
+                    # To `enclose`, a running total that a box leaves out may be undefined.
+                    del reached[name]
+                else:
+                    high = max(held.high, _shortened(found.high))
+                    reached[name] = Interval(min(held.low, found.low), high)
+            box = {**self._untimed, **reached}
+        return reached
 
     @cached_property
     def _untimed(self) -> dict[str, Interval]:
-        system = self._system
-        box = {POSITION: Interval(1, len(system.rows)), HAS_BEGUN: Interval(0, 1)}
+        """The state variables whose range the jobs' columns give."""
+        system, structure = self._system, self._system.structure
+        box = {POSITION: Interval(1, structure.longest_run), HAS_BEGUN: Interval(0, 1)}
+        if not system.is_basic:
+            box |= {MACHINE: Interval(1, system.machines), BATCH: Interval(1, structure.most_runs)}
         for total, term in system.running.items():
-            try:
-                terms = [value(term, row) for row in system.rows]
-            except (Undefined, TooLarge):
-                # To `enclose`, a running total that a box leaves out may be undefined.
-                continue
-            reached = (_products if total.gather is Gather.PROD_BEFORE else _sums)(terms)
-            box[total.name] = _with_drift(reached) if system.rounding.running else reached
+            if total.gather is Gather.PREVIOUS:
+                # Its value before a run's first job is never read.
+                found = self._enclosure(term, box)
+                if not found.may_be_undefined:
+                    whole = [x for x in system.columns_in(term) if system.domain(x).is_whole]
+                    box[total.name] = Domain(found.low, found.high, is_whole=is_whole(term, whole))
+            elif set(variables(term)) <= system.rows[0].keys():
+                with suppress(Undefined, TooLarge):
+                    terms = [value(term, row) for row in system.rows]
+                    reached = (_products if total.gather is Gather.PROD_BEFORE else _sums)(terms)
+                    reached = _with_drift(reached) if system.rounding.running else reached
+                    are_whole = not system.rounding.running and all(x % 1 == 0 for x in terms)
+                    box[total.name] = Domain(reached.low, reached.high, is_whole=are_whole)
         return box
+
+    # For the basic features, of which it is known how they move the clock.
 
     def _box(self, latest_start: End, latest_end: End) -> Box:
         return self._untimed | {
