@@ -162,6 +162,7 @@ class Custom(Instance):
             given |= _columns_among(further, Definition.parse(*first).names)
         definition = Definition.parse(*first, **further)
         objective = definition.objective.text.strip()
+        spelt = objective.replace("-", " ") if objective in NAMED_OBJECTIVES else objective
         self._store(
             definition=definition,
             duration=definition.duration.text,
@@ -179,9 +180,7 @@ class Custom(Instance):
             may_reject=definition.rejection is not None,
             layout=definition.layout,
             run_name="group" if definition.group else _RUN_NAMES[definition.layout],
-            objective_name=objective.replace("-", " ")
-            if objective in NAMED_OBJECTIVES
-            else objective,
+            objective_name=spelt if definition.rejection is None else f"{spelt} + penalties",
             _parameters=parameter_values({} if parameters is None else parameters),
             _columns={},
         )
@@ -192,8 +191,9 @@ class Custom(Instance):
         wanted = definition.names | {definition.group or "id"}
         rows = None if jobs is None else _as_mappings(as_rows(jobs, "'jobs'", wanted))
         names = self._column_names([given] if rows is None else rows)
-        if isinstance(header := definition.precedence, str) and header not in names:
-            raise InputError(f"'precedence': {unknown('column', header, names)}")
+        for field, header in (("precedence", definition.precedence), ("group", definition.group)):
+            if isinstance(header, str) and header not in names:
+                raise InputError(f"'{field}': {unknown('column', header, names)}")
         self._store(columns=dict.fromkeys(names, "_columns"))
         self._load(rows, name, meta, **given)
         # A column of predecessors has become pairs by now.
