@@ -7,16 +7,16 @@ from functools import partial
 
 from gmpy2 import mpq
 
+from detsched.descriptions.custom_picture import PICTURE
 from detsched.descriptions.description import Description
 from detsched.descriptions.dimensions import column_dimensions
 from detsched.descriptions.in_formulas import InFormulas
 from detsched.descriptions.method import Rows
-from detsched.descriptions.picture import Picture
 from detsched.descriptions.stages import Stage
 from detsched.descriptions.table import Table, named_table
 from detsched.incumbent import Search
 from detsched.models.formulation import Brief, Formulation
-from detsched.problems import Custom, OutsideProblem, Runs
+from detsched.problems import Custom, Runs
 from detsched.problems.custom.definition import Definition
 from detsched.problems.custom.growth import rounding_notes
 from detsched.problems.custom.statement import Statement
@@ -156,16 +156,6 @@ def _formulate(instance: Custom, brief: Brief) -> Formulation:
     return PositionalModel(instance, brief)
 
 
-def _undelayed(instance: Custom, job: int) -> mpq | None:
-    """A job's duration as the first on a machine, which starts once the job is released."""
-    evaluator = instance.evaluator
-    empty = evaluator.open_run(evaluator.start)
-    try:
-        return evaluator.step(empty, job).clock - evaluator.start_of(empty, job)
-    except OutsideProblem:
-        return None
-
-
 def _oracle_jobs(definition: Definition) -> int:
     """Where it matters when a batch begins, all the ways to cut each order may have to be kept."""
     is_timed = "t" in definition.duration.names or definition.release is not None
@@ -230,9 +220,7 @@ DESCRIPTION: Description[Custom] = Description(
         "machines": "how many identical machines",
         "setup": "the setup before each batch",
     },
-    picture=Picture(
-        undelayed=_undelayed, release_column="release", due_column="due", late_column="late"
-    ),
+    picture=PICTURE,
     in_formulas=_in_formulas([]),
     surely_valid=_surely_valid,
     notes=_notes,

@@ -1,6 +1,6 @@
 """What the pictures must be told about a problem."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Generic, TypeVar
@@ -23,7 +23,7 @@ class Chart(StrEnum):
 class Picture(Generic[_Problem]):
     """With nothing declared, a problem gets a Gantt chart of its setups, idle times and jobs.
 
-    The instance's `layout` gives the rows: one for each batch, machine or sequenced job.
+    The instance's `layout` gives the rows: one for each batch, machine, stage or sequenced job.
     """
 
     capacity: Callable[[_Problem], Exact] | None = None
@@ -33,6 +33,16 @@ class Picture(Generic[_Problem]):
 
     undelayed: Callable[[_Problem, int], Real | None] | None = None
     """What a job would take if nothing came before it, or None where that is undefined."""
+    undelayed_on: Callable[[_Problem, int, int], Real | None] | None = None
+    """In place of `undelayed`, where it also depends on the machine or stage, counted from 1."""
+    machines: Callable[[_Problem], int] | None = None
+    """How many there are, idle ones included. Those of a sequence are a flow shop's stages, and
+    each job has a slot on each in turn.
+    """
+    closed: Callable[[_Problem], Sequence[tuple[Exact, Exact]]] | None = None
+    """The periods in which no machine is available."""
+    deadlines: Callable[[_Problem], Mapping[int, Exact]] | None = None
+    """The time by which a job must end, by its position, for the jobs that have one."""
     threshold: Callable[[_Problem], Exact] | None = None
     """How long after each setup its jobs begin to take longer."""
     runs_restart: bool = False
@@ -56,6 +66,21 @@ class Picture(Generic[_Problem]):
     def has_gantt_chart(self) -> bool:
         """Whether its schedules run on a clock, as bins do not."""
         return self.chart is not Chart.BINS
+
+    def undelayed_time(self, instance: _Problem, job: int, machine: int) -> Real | None:
+        """What a job would take if nothing came before it.
+
+        Args:
+            instance: The instance.
+            job: The job's position, from 0.
+            machine: The number of its machine or stage, from 1.
+
+        Returns:
+            That time, or None if the problem does not say.
+        """
+        if self.undelayed_on:
+            return self.undelayed_on(instance, job, machine)
+        return self.undelayed(instance, job) if self.undelayed else None
 
 
 def duration_if_first(instance: Instance, job: int) -> mpq:

@@ -27,7 +27,8 @@ _TICK_TOLERANCE = 1e-3
 
 BLUE, ORANGE, GREY, DARK = "#3b75af", "#f0a04b", "#c4c7cc", "#30343b"
 RED, PALE_RED, GREEN, PALE_GREEN, SLATE = "#b3261e", "#fbe3e0", "#3f9b57", "#c5e5cd", "#6f757d"
-PALETTE = (BLUE, "#d9731a", GREEN, "#c23b3b", "#8561b5", "#7d5a4a", "#d069b0", SLATE)
+PURPLE, PALE_GREY = "#8561b5", "#f1f2f4"
+PALETTE = (BLUE, "#d9731a", GREEN, "#c23b3b", PURPLE, "#7d5a4a", "#d069b0", SLATE)
 MOST_NAMED_ROWS = 70
 """So many rows, on the tallest figure, are each as high as small type."""
 MOST_JOBS_DRAWN = 20_000
@@ -175,7 +176,9 @@ def label_rows(
         ax.set_ylabel(counted or name)
 
 
-def legend(ax: Axes, *others: Axes, keys: Sequence[Artist] | None = None) -> None:
+def legend(
+    ax: Axes, *others: Axes, keys: Sequence[Artist] | None = None, heading: str | None = None
+) -> None:
     """Under the axes, where it hides nothing, in as many columns as fit.
 
     It explains the `keys`, by default all that is labelled in these axes.
@@ -193,7 +196,7 @@ def legend(ax: Axes, *others: Axes, keys: Sequence[Artist] | None = None) -> Non
     drop = max((ax.bbox.y0 - labelled.y0) / ax.figure.dpi, 0) if labelled else 0
     below = ax.transAxes + ScaledTranslation(0, -drop, ax.figure.dpi_scale_trans)
     ax.legend(keys, labels, loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below,
-              frameon=False, ncols=columns)  # fmt: skip
+              frameon=False, ncols=columns, title=heading)  # fmt: skip
 
 
 def is_drawable(size: mpfr) -> bool:

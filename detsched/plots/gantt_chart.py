@@ -1,23 +1,23 @@
-"""The Gantt chart: a row for each batch, group, machine or sequenced job.
+"""The Gantt chart: a row for each batch, group, machine, stage or sequenced job.
 
-The rows and times are worked out first, in floats of any range. The time axis then maps them to
-coordinates, and the bars and the marks for dates are drawn on it.
+`lanes` works out the rows and times. The time axis maps those to coordinates, and the bars, the
+closed periods and the marks for dates are drawn on it.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import groupby, pairwise, repeat
+from collections.abc import Callable, Iterable, Sequence
+from itertools import groupby, pairwise
 from typing import NamedTuple, TypeAlias
 
 from gmpy2 import mpfr
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.ticker import MaxNLocator
 
 from detsched.plots import canvas
 from detsched.plots.job_labels import label_jobs, mark_empty_jobs
+from detsched.plots.lanes import Lanes, lanes_of
 from detsched.plots.subject import Scene, Subject, scene_of
-from detsched.problems.layout import Layout, Slot
 from detsched.problems.numbers import Exact, short_text, wide_float
 
 # Where jobs share a row, a thin line ties each date to its job. More than this only tangle.
@@ -37,19 +37,10 @@ _SQUEEZE = 3
 # Of a long setup that opens every row, the chart shows this much, as a share of the jobs' time.
 _SETUP_SHOWN = 0.08
 
-# More batches than this make a staircase on one clock, with steps too short to read.
-_ROWS_ON_ONE_CLOCK = 3
-# So few jobs can be read anyway, and one clock lets a counterexample's halves be compared.
-_JOBS_ON_ONE_CLOCK = 12
-# Rows whose lengths differ by more than this factor cannot share a linear axis.
-_UNEVEN = 30
-# A step of a long staircase is at least this share of the chart high, or it would be a hair.
-_LEAST_STEP = 1 / 25
-# Two times within this share of each other differ by the rounding of a double alone.
-_ROUNDING = 1e-14
-
 # In rows: idle time is a thin bar, so that it reads as a gap and not as work.
 _IDLE_BAND = (-0.06, 0.06)
+# The ids of rejected jobs take up to so many characters, which is one line of the chart.
+_REJECTED_WIDTH = 90
 # Between these sizes a row's start is written as a whole number, which an exponent would blur.
 _WHOLE_FROM, _WHOLE_UNTIL = 1e4, 1e12
 
@@ -59,9 +50,10 @@ _Place: TypeAlias = Callable[[mpfr], float]
 
 def gantt(subject: Subject, schedule: object = None, ax: Axes | None = None) -> Axes:
     """Setups, idle time, each job's own time and what it loses or gains, and the problem's marks: a
-    threshold, releases, due dates and late jobs.
+    threshold, closed periods, releases, due dates, deadlines and late jobs.
 
-    Many batches are drawn each from its own start.
+    Each stage of a flow shop has a row, and rejected jobs are listed. Many batches are drawn each
+    from its own start.
 
     Args:
         subject: A result or an evaluation, or an instance with its `schedule`.
@@ -81,8 +73,14 @@ def draw_gantt(scene: Scene, ax: Axes | None) -> Axes:
     picture, instance = scene.picture, scene.evaluation.instance
     if not picture.has_gantt_chart:
         raise scene.refusal()
-    ax, lanes = canvas.axes(ax), _lanes_of(scene)
-    canvas.make_room(ax, lanes.rows)
+    ax = canvas.axes(ax)
+    if not any(scene.evaluation.runs):
+        return _draw_empty(scene, ax)
+    lanes = lanes_of(scene)
+    # Stages need room between them, for the lines that link a job's operations.
+    canvas.make_room(
+        ax, min(2 * lanes.rows, canvas.MOST_NAMED_ROWS) if lanes.are_stages else lanes.rows
+    )
     threshold = picture.threshold(instance) if picture.threshold else None
     # Most batches end soon after the threshold.
     usual_batch = None if threshold is None else float(lanes.bars[0].ready + 2 * threshold)
@@ -90,121 +88,42 @@ def draw_gantt(scene: Scene, ax: Axes | None) -> Axes:
     _draw_bars(ax, lanes, place)
     if threshold is not None:
         _mark_threshold(ax, lanes, place, threshold)
+    if picture.closed:
+        _mark_closed(ax, picture.closed(instance), place)
     _mark_dates(ax, lanes, place)
+    if lanes.are_stages:
+        _link_stages(ax, lanes, place)
 
     boxes = [(place(bar.start), place(bar.end), bar.row) for bar in lanes.bars]
     empty = [box for box, bar in zip(boxes, lanes.bars) if bar.start == bar.end]
     mark_empty_jobs(ax, empty, "too short to draw")
     _label_rows(ax, scene, lanes)
-    shown = f" (first {len(boxes):,} jobs)" if len(boxes) < len(instance) else ""
-    canvas.title(ax, scene.title + shown)
-    canvas.legend(ax)
+    is_cut_short = lanes.jobs < sum(map(len, scene.evaluation.runs))
+    canvas.title(ax, scene.title + f" (first {lanes.jobs:,} jobs)" * is_cut_short)
+    canvas.legend(ax, heading=_rejected(scene))
     if not lanes.row_per_job:
         label_jobs(ax, boxes, [bar.id for bar in lanes.bars], lanes.rows)
     return ax
 
 
-class _Bar(NamedTuple):
-    """One job. A setup fills `free` to `ready`, and its machine then idles until `start`."""
-
-    id: str
-    row: int
-    free: mpfr
-    ready: mpfr
-    start: mpfr
-    end: mpfr
-    undelayed_end: mpfr
-    """When it would end if it took its undelayed time: after `end`, if it has become shorter."""
-    release: mpfr | None
-    due: mpfr | None
-    is_late: bool
+def _draw_empty(scene: Scene, ax: Axes) -> Axes:
+    canvas.make_room(ax, 1)
+    ax.set_axis_off()
+    text = f"no job is scheduled\n{_rejected(scene)}"
+    ax.text(0.5, 0.5, text, ha="center", va="center", linespacing=2, transform=ax.transAxes)
+    canvas.title(ax, scene.title)
+    return ax
 
 
-class _Lanes(NamedTuple):
-    """The chart's content: each job's row and times, before any has a place on the page."""
-
-    bars: list[_Bar]
-    row_per_job: bool
-    restarts: bool
-    """Whether each batch starts afresh, so that times cannot explode from one to the next."""
-    aligned: bool
-    """Whether each row's times count from its own setup."""
-    beginnings: list[mpfr]
-    """When each run's setup begins, on the one clock."""
-    is_staircase: bool
-    """Whether no two rows are busy at the same place."""
-
-    @property
-    def rows(self) -> int:
-        return self.bars[-1].row
-
-    @property
-    def half_height(self) -> float:
-        """Half a box's height, in rows. Steps may be higher than rows, since none meets another."""
-        if self.is_staircase and self.rows > canvas.MOST_NAMED_ROWS:
-            return self.rows * _LEAST_STEP / 2
-        return canvas.half_height(self.rows)
+def _rejected(scene: Scene) -> str | None:
+    instance = scene.evaluation.instance
+    if not (jobs := instance.rejected(scene.evaluation.runs)):
+        return None
+    ids = canvas.literal(", ".join(instance.ids[job] for job in jobs), _REJECTED_WIDTH)
+    return f"rejected ({len(jobs):,} of {len(instance):,}): {ids}"
 
 
-def _lanes_of(scene: Scene) -> _Lanes:
-    layout, slots = scene.evaluation.instance.layout, scene.evaluation.slots(canvas.MOST_JOBS_DRAWN)
-    row_per_job = layout is Layout.SEQUENCE
-    restarts = scene.picture.runs_restart and layout is Layout.BATCHES
-    beginnings = list({slot.run: slot.free for slot in reversed(slots)}.values())[::-1]
-    aligned = (
-        layout is Layout.BATCHES
-        and len(beginnings) > _ROWS_ON_ONE_CLOCK
-        and len(slots) > _JOBS_ON_ONE_CLOCK
-        and (restarts or _can_align(scene, [*beginnings, slots[-1].end]))
-    )
-    bars = list(_bars(scene, slots, row_per_job, aligned))
-    is_staircase = not aligned and layout is not Layout.MACHINES
-    return _Lanes(bars, row_per_job, restarts, aligned, beginnings, is_staircase)
-
-
-def _can_align(scene: Scene, boundaries: Sequence[mpfr]) -> bool:
-    """Runs that depend on the clock leave it only if each row can say when it begins, their
-    lengths are alike, and there are no dates to hold them against.
-    """
-    lengths = sorted(end - start for start, end in pairwise(boundaries))
-    dates = {scene.picture.release_column, scene.picture.due_column}
-    return (
-        len(lengths) <= canvas.MOST_NAMED_ROWS
-        and lengths[-1] <= _UNEVEN * lengths[len(lengths) // 4]
-        and dates.isdisjoint(scene.evaluation.details)
-    )
-
-
-def _bars(scene: Scene, slots: Sequence[Slot], row_per_job: bool, aligned: bool) -> Iterator[_Bar]:
-    evaluation, picture, instance = scene.evaluation, scene.picture, scene.evaluation.instance
-    columns = (
-        evaluation.details[header] if header and header in evaluation.details else repeat(None)
-        for header in (picture.release_column, picture.due_column, picture.late_column)
-    )
-    zero, run = mpfr(0), 0
-    for position, (slot, release, due, is_late) in enumerate(zip(slots, *columns), 1):
-        if aligned and slot.run != run:
-            zero, run = slot.free, slot.run
-        start, end = slot.start - zero, slot.end - zero
-        undelayed = picture.undelayed(instance, slot.job) if picture.undelayed else None
-        undelayed_end = end if undelayed is None else start + wide_float(undelayed)
-        if abs(undelayed_end - end) <= _ROUNDING * max(abs(start), abs(end)):
-            undelayed_end = end
-        yield _Bar(
-            id=instance.ids[slot.job],
-            row=position if row_per_job else slot.run,
-            free=slot.free - zero,
-            ready=slot.ready - zero,
-            start=start,
-            end=end,
-            undelayed_end=undelayed_end,
-            release=None if release is None else wide_float(release) - zero,
-            due=None if due is None else wide_float(due) - zero,
-            is_late=bool(is_late),
-        )
-
-
-def _time_axis(ax: Axes, lanes: _Lanes, usual_batch: float | None) -> _Place:
+def _time_axis(ax: Axes, lanes: Lanes, usual_batch: float | None) -> _Place:
     """Make the axis linear where that can be read, and logarithmic where it cannot.
 
     `usual_batch` is how long most aligned batches take, if that is known.
@@ -248,9 +167,12 @@ def _bend(ax: Axes, first: float, bend: float, last: float) -> None:
     ax.xaxis.set_major_formatter(canvas.WholeNumbers())
 
 
-def _limits(lanes: _Lanes, left: float, right: float) -> tuple[float, float]:
+def _limits(lanes: Lanes, left: float, right: float) -> tuple[float, float]:
     """From `left` to `right`, widened for the marks that lie near."""
     marks = [date for bar in lanes.bars for date in (bar.release, bar.due) if date is not None]
+    # Every deadline is met, so one is worth room only where it is seen whose it is.
+    if lanes.row_per_job or lanes.jobs <= _MOST_THREADS:
+        marks += [bar.deadline for bar in lanes.bars if bar.deadline is not None]
     if lanes.row_per_job:
         marks += [bar.undelayed_end for bar in lanes.bars]
     reach = _REACH_FOR_DATES * (right - left)
@@ -260,7 +182,7 @@ def _limits(lanes: _Lanes, left: float, right: float) -> tuple[float, float]:
     return (first - margin if first in near else first), last + margin
 
 
-def _draw_bars(ax: Axes, lanes: _Lanes, place: _Place) -> None:
+def _draw_bars(ax: Axes, lanes: Lanes, place: _Place) -> None:
     def placed(spans: Iterable[tuple[mpfr, mpfr, int]]) -> list[canvas.Box]:
         return [(place(left), place(right), row) for left, right, row in spans if left < right]
 
@@ -282,7 +204,7 @@ def _draw_bars(ax: Axes, lanes: _Lanes, place: _Place) -> None:
         draw(saved, canvas.PALE_GREEN, "time saved")
 
 
-def _mark_threshold(ax: Axes, lanes: _Lanes, place: _Place, threshold: Exact) -> None:
+def _mark_threshold(ax: Axes, lanes: Lanes, place: _Place, threshold: Exact) -> None:
     firsts = {row: next(bars) for row, bars in groupby(lanes.bars, key=lambda bar: bar.row)}
     marks = [place(bar.start + wide_float(threshold)) for bar in firsts.values()]
     lows, highs = ([row + side * 0.5 for row in firsts] for side in (-1, 1))
@@ -290,18 +212,57 @@ def _mark_threshold(ax: Axes, lanes: _Lanes, place: _Place, threshold: Exact) ->
     ax.vlines(marks, lows, highs, colors=canvas.RED, linewidths=1.8, label=label, zorder=4)
 
 
+def _mark_closed(ax: Axes, periods: Iterable[tuple[Exact, Exact]], place: _Place) -> None:
+    """Across all rows, and behind the jobs. The limits of the time axis must be set."""
+    left, right = ax.get_xlim()
+    spans = ((place(wide_float(closes)), place(wide_float(opens))) for closes, opens in periods)
+    shown = [(max(a, left), min(b, right)) for a, b in spans if a < right and b > left]
+    if shown:
+        corners = [[(a, 0), (a, 1), (b, 1), (b, 0)] for a, b in shown]
+        bands = PolyCollection(corners, facecolors=canvas.PALE_GREY, edgecolors=canvas.GREY,
+                               linewidths=0.6, hatch="///", label="unavailable", zorder=0.5,
+                               transform=ax.get_xaxis_transform())  # fmt: skip
+        ax.add_collection(bands, autolim=False)
+
+
+def _link_stages(ax: Axes, lanes: Lanes, place: _Place) -> None:
+    """A thin line leads from a job's end on one stage to its start on the next."""
+    if lanes.jobs <= _MOST_THREADS:
+        half, by_job = lanes.half_height, sorted(lanes.bars, key=lambda bar: (bar.id, bar.row))
+        threads = [
+            [(place(before.end), before.row + half), (place(after.start), after.row - half)]
+            for before, after in pairwise(by_job)
+            if before.id == after.id
+        ]
+        ax.add_collection(LineCollection(threads, colors=canvas.SLATE, linewidths=0.6))
+
+
+class _DateStyle(NamedTuple):
+    label: str
+    colour: str
+    side: int
+    """In a row that jobs share, −1 puts the marks above the boxes, and 1 below."""
+    own_row_marker: str
+    shared_row_marker: str
+
+
+_RELEASE = _DateStyle("release", canvas.DARK, -1, ">", "v")
+_DUE = _DateStyle("due date", canvas.RED, 1, "D", "^")
+_DEADLINE = _DateStyle("deadline", canvas.PURPLE, 1, "X", "X")
+
+
 class _Date(NamedTuple):
     time: mpfr
     row: int
     anchor: mpfr
-    """The job's start for a release, and its end for a due date."""
+    """The job's start for a release, and otherwise its end."""
 
 
-def _mark_dates(ax: Axes, lanes: _Lanes, place: _Place) -> None:
-    """Releases, due dates and late jobs. The limits of the time axis must be set."""
+def _mark_dates(ax: Axes, lanes: Lanes, place: _Place) -> None:
+    """Releases, due dates, deadlines and late jobs. The limits of the time axis must be set."""
     bars, half = lanes.bars, lanes.half_height
     late = [(place(bar.start), place(bar.end), bar.row) for bar in bars if bar.is_late]
-    label = f"late ({len(late):,} of {len(bars):,})"
+    label = f"late ({len(late):,} of {lanes.jobs:,})"
     if late and lanes.row_per_job:
         # A whole row is tinted, because its job may be a sliver.
         bands = [(*ax.get_xlim(), row) for _, _, row in late]
@@ -311,30 +272,22 @@ def _mark_dates(ax: Axes, lanes: _Lanes, place: _Place) -> None:
 
     releases = [_Date(bar.release, bar.row, bar.start) for bar in bars if bar.release is not None]
     dues = [_Date(bar.due, bar.row, bar.end) for bar in bars if bar.due is not None]
-    _mark(ax, lanes, place, releases, "release", canvas.DARK, side=-1)
-    _mark(ax, lanes, place, dues, "due date", canvas.RED, side=1)
+    limits = [_Date(bar.deadline, bar.row, bar.end) for bar in bars if bar.deadline is not None]
+    for dates, style in ((releases, _RELEASE), (dues, _DUE), (limits, _DEADLINE)):
+        _mark(ax, lanes, place, dates, style)
 
 
-def _mark(
-    ax: Axes,
-    lanes: _Lanes,
-    place: _Place,
-    dates: Sequence[_Date],
-    label: str,
-    colour: str,
-    side: int,
-) -> None:
-    """In a row that jobs share, `side` −1 puts the marks above the boxes, and 1 below."""
+def _mark(ax: Axes, lanes: Lanes, place: _Place, dates: Sequence[_Date], style: _DateStyle) -> None:
     if not dates:
         return
-    left, right = ax.get_xlim()
+    (left, right), label, colour, side = ax.get_xlim(), style.label, style.colour, style.side
     shown = [date for date in dates if left <= place(date.time) <= right]
     if len(shown) < len(dates):
         label += f" ({len(dates) - len(shown):,} off the chart)"
     if lanes.row_per_job:
-        offset, marker = 0.0, (">" if side < 0 else "D")
+        offset, marker = 0.0, style.own_row_marker
     else:
-        offset, marker = side * _BESIDE_THE_BOXES, ("v" if side < 0 else "^")
+        offset, marker = side * _BESIDE_THE_BOXES, style.shared_row_marker
     area = 30 if len(dates) <= _MOST_THREADS else 16 if len(dates) <= 1000 else 6
     times, heights = [place(date.time) for date in shown], [date.row + offset for date in shown]
     ax.scatter(times, heights, area, colour, marker=marker, linewidths=0, label=label, zorder=4,
@@ -348,19 +301,23 @@ def _mark(
         ax.add_collection(LineCollection(threads, colors=colour, linewidths=0.6, alpha=0.7))
 
 
-def _label_rows(ax: Axes, scene: Scene, lanes: _Lanes) -> None:
-    instance = scene.evaluation.instance
+def _label_rows(ax: Axes, scene: Scene, lanes: Lanes) -> None:
     if lanes.row_per_job:
         canvas.label_rows(ax, lanes.rows, "job", [bar.id for bar in lanes.bars], "position")
         # These lead the eye from an id to its bar.
         ax.grid(axis="y", color=canvas.GREY, linewidth=0.4)
         ax.set_axisbelow(True)
+    elif lanes.are_stages:
+        canvas.label_rows(ax, lanes.rows, "stage")
     else:
-        names = scene.evaluation.run_labels[: lanes.rows]
+        names, used = scene.evaluation.run_labels, {bar.row for bar in lanes.bars}
+        rows = range(1, lanes.rows + 1)
+        names = [names[row - 1] if row in used else f"{row} (idle)" for row in rows]
         if lanes.aligned:
             starts = map(_moment, lanes.beginnings)
             names = [f"{name[:16]} (from {start})" for name, start in zip(names, starts)]
-        canvas.label_rows(ax, lanes.rows, instance.run_name, names, f"{instance.run_name} number")
+        kind = scene.evaluation.instance.run_name
+        canvas.label_rows(ax, lanes.rows, kind, names, f"{kind} number")
     margin = max(lanes.half_height, 0.6)
     ax.set_ylim(lanes.rows + margin, 1 - margin)
 

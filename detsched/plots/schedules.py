@@ -9,6 +9,7 @@ from typing import Protocol, runtime_checkable
 from gmpy2 import mpfr
 from matplotlib.axes import Axes
 
+from detsched.descriptions import describe
 from detsched.descriptions.picture import Chart
 from detsched.plots import canvas
 from detsched.plots.gantt_chart import draw_gantt
@@ -192,8 +193,11 @@ def counterexample(witness: Witness | Verdict | None, ax: Axes | None = None) ->
         raise InputError("there is no counterexample with a schedule to draw")
     whole = canvas.axes(ax)
     runs = max(len(witness.optimal_schedule), len(witness.schedule or ()))
+    machines = describe(witness.instance).picture.machines
+    stages = machines(witness.instance) if machines else 1
     is_sequence = witness.instance.layout is Layout.SEQUENCE
-    canvas.make_room(whole, len(witness.instance) if is_sequence else runs, charts=2)
+    rows = (stages if stages > 1 else len(witness.instance)) if is_sequence else runs
+    canvas.make_room(whole, rows, charts=2)
     above, below = _halves(whole)
     name = canvas.literal(witness.instance.objective_name)
     schedule(witness.instance, witness.optimal_schedule, below)

@@ -35,6 +35,8 @@ class Scene(NamedTuple):
 
 def scene_of(subject: Subject, schedule: object) -> Scene:
     """Evaluate `schedule`, or if that is None the subject's own."""
+    if schedule is None and isinstance(subject, Result) and subject.schedule is None:
+        raise InputError(f"there is no schedule to draw: the result is {subject.status}")
     instance = subject.instance if isinstance(subject, Scheduled) else subject
     evaluation = evaluate(instance, subject if schedule is None else schedule)
     title = f"{literal(instance.name or instance.problem)}: {literal(instance.objective_name)} "

@@ -281,6 +281,12 @@ class ScheduleEvaluator:
             arrival = stages[-1].clock
         return stages.pop()._replace(upstream=tuple(stages))
 
+    def duration_if_first(self, job: int, machine: int) -> mpq:
+        """On an empty machine or stage that never closes, once the job is released."""
+        empty = self.open_run(self.start)
+        start = self.start_of(empty, job)
+        return self._attempt(empty, job, start, machine)[1] - start
+
     def _process(self, state: RunState, job: int, arrival: mpq | None, machine: int) -> RunState:
         """One job on one machine or stage."""
         start = self.ready(state, job)
