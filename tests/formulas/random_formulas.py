@@ -26,6 +26,12 @@ RATIONAL = (
 """Shapes whose values are exact, and may be undefined."""
 EVERYTHING = (*RATIONAL, "sqrt({})", "exp(-abs({}))", "log({})", "{}^{constant}", "{positive}^{}")
 
+INDEXED = (
+    *("L[{}]", "L[floor({})]", "L[1 + ({} {sign} {})]", "L[min(4, max(1, ceil({})))]"),
+    *("L[g]*{}", "L[g + ({} {sign} {})]", "L[g - 1] + {}", "L[L[g]] - {}", "L[2 if {} else g]"),
+)
+"""Shapes that index the list `L`, within its four items or not."""
+
 
 def random_formula(rng: random.Random, names, depth=3, shapes=EVERYTHING, constants=()):
     """A text over `names` and `constants`, at most `depth` shapes deep.

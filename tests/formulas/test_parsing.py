@@ -3,12 +3,14 @@
 import pickle
 import random
 import re
+from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
 
 import pytest
 from gmpy2 import mpq
 
+from detsched import Custom, evaluate
 from detsched.problems.errors import InputError
 from detsched.problems.formulas import (
     NAMED_OBJECTIVES,
@@ -222,3 +224,27 @@ def test_damaged_formulas_raise_only_input_errors():
             except InputError as error:
                 assert re.fullmatch(r"field: .+\n  .*\n +\^+", str(error)), given
     assert taken > 20
+
+
+def test_damaged_fields_with_lists_and_terms_raise_only_input_errors():
+    """Whatever is taken goes on to a value, as a field of an instance."""
+    rng = random.Random(5)
+    names = ["t", "a", "p[machine]", "L[batch]", "p[previous(a, 1)]", "sum_before(C - t)"]
+    names += ["max_all(p[1])", "min_all(a)", "L[p[k]]"]
+    scraps = [*"[][]()(),:.-C", "[]", "[1]", "[1,2]", "[1:2]", "[*a]", "[[", "]]", "machine", "p"]
+    scraps += ["previous", "previous(", "max(", "sum(", "min(", "max_all(", "[sum(C)]", "i.p[1]"]
+    jobs, taken = [{"a": 1, "p": [1, 2]}, {"a": 2, "p": [2, 1]}], 0
+    for text in random_formulas(5, 1000, names, depth=1):
+        field = rng.choice(["duration", "objective", "objective", "require", "setup", "rejection"])
+        if field == "objective":
+            text = rng.choice(["sum({})", "max({}) - sum(C)/n", "L[1 + (max({}) > 1)]"]).format(
+                text
+            )
+        for _ in range(rng.randint(0, 2)):
+            place = rng.randint(0, len(text))
+            text = text[:place] + rng.choice(scraps) + text[place + rng.randint(0, 2) :]
+        fields = {"duration": "a", "parameters": {"L": [2, 1]}, field: text}
+        with suppress(InputError):
+            evaluate(Custom(jobs=jobs, **fields), [["1", "2"]])
+            taken += 1
+    assert 150 < taken < 500
