@@ -5,7 +5,7 @@ such a `Hinge`. For linear durations, sorting gives a lower bound on the first c
 second, and so on. The arithmetic is exact, or rounded down where numbers grow long.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -16,12 +16,16 @@ from detsched.incumbent import Search
 from detsched.problems import Custom
 from detsched.problems.arithmetic import chain, least_makespan_order
 from detsched.problems.custom.transitions.analysis import Analysis
-from detsched.problems.custom.transitions.transition import CLOCK
+from detsched.problems.custom.transitions.transition import CLOCK, START, Span
 from detsched.problems.formulas import (
+    Box,
     Interval,
     Line,
     Node,
     NotPiecewiseLinear,
+    Number,
+    Operation,
+    Operator,
     Piece,
     TooLarge,
     enclose,
@@ -51,11 +55,35 @@ class Hinge(NamedTuple):
     jump: mpq = _ZERO
 
 
-def _line_below(duration: Node, starts: Interval) -> tuple[mpq, mpq] | None:
+def below(tree: Node, variable: str, box: Box) -> Node:
+    """A tree that is nowhere above this one on the box, with no other variable if that can be.
+
+    >>> from detsched.problems.formulas import parse, to_text
+    >>> box = {"k": Interval(2, 4), "t": Interval(0)}
+    >>> to_text(below(parse("(k + t)/k", "duration").tree, "t", box))
+    '(2 + t)*0.25'
+    """
+    names = set(variables(tree))
+    if names <= {variable}:
+        return tree
+    if variable in names and isinstance(tree, Operation):
+        operator, operands = tree.operator, tree.operands
+        if operator is Operator.DIVIDE and variable not in variables(operands[1]):
+            inverse = Operation(Operator.DIVIDE, (Number(_ONE), operands[1]))
+            operator, operands = Operator.MULTIPLY, (operands[0], inverse)
+        if operator in (Operator.ADD, Operator.MIN, Operator.MAX, Operator.MULTIPLY):
+            parts = tuple(below(operand, variable, box) for operand in operands)
+            if operator is not Operator.MULTIPLY or all(enclose(x, box).low >= 0 for x in parts):
+                return Operation(operator, parts)
+    lowest = enclose(tree, box).low
+    return tree if is_infinite(lowest) else Number(finite(lowest))
+
+
+def _line_below(duration: Node, start: str, starts: Interval) -> tuple[mpq, mpq] | None:
     """A duration's least value, and how steeply a line from it at the earliest start may rise
     under the duration. Neither is negative. None if the duration's form gives no such line.
     """
-    pieces = _pieces(duration, "t", starts)
+    pieces = _pieces(duration, start, starts)
     if not pieces or (lowest := least(pieces)) < 0:
         return None
     floor, earliest = finite(lowest), finite(starts.low)
@@ -131,21 +159,33 @@ class LinearDuration(NamedTuple):
         return self.release + self.length + self.rate * self.release
 
 
-def linear_durations(search: Search[Custom], analysis: Analysis) -> list[LinearDuration]:
-    """For each job, in every schedule whose durations are valid. Neither part is negative."""
+def linear_durations(
+    search: Search[Custom], analysis: Analysis
+) -> Iterator[tuple[mpq, list[LinearDuration]]]:
+    """For each stage, its earliest time and a line for each job, of which no part is negative.
+
+    They hold in every schedule whose durations are valid. A job's release for a later stage is its
+    least end on the one before.
+    """
     system, earliest = analysis.system, analysis.system.initial[CLOCK]
-    names = system.columns_in(system.duration)
-    known: dict[tuple[object, ...], tuple[mpq, mpq]] = {}
-    durations = []
-    for job, row in enumerate(system.rows):
-        search.check_time()
-        if (kind := tuple(row[name] for name in names)) not in known:
-            line = _line_below(system.job_duration(job), analysis.starts)
-            length, rate = line or (analysis.least_duration(job), _ZERO)
-            known[kind] = rounded_down(length), rounded_down(rate)
-        release = _ZERO if system.releases is None else max(_ZERO, system.releases[job] - earliest)
-        durations.append(LinearDuration(*known[kind], release))
-    return durations
+    arrivals = system.releases or [earliest] * len(system.rows)
+    for span in (*map(system.spans.__getitem__, system.stage_ends), Span(START, system.duration)):
+        starts = Interval(earliest, analysis.box.get(span.start, Interval()).high)
+        box, names = {**analysis.box, span.start: starts}, system.columns_in(span.length)
+        known: dict[Hashable, tuple[mpq, mpq]] = {}
+        durations = []
+        for job, row in enumerate(system.rows):
+            search.check_time()
+            if (kind := tuple(row[name] for name in names)) not in known:
+                tree = system.of_job(span.length, job)
+                tree = tree if system.is_basic else below(tree, span.start, box)
+                line = _line_below(tree, span.start, starts)
+                length, rate = line or (finite(max(_ZERO, enclose(tree, box).low)), _ZERO)
+                known[kind] = rounded_down(length), rounded_down(rate)
+            durations.append(LinearDuration(*known[kind], max(_ZERO, arrivals[job] - earliest)))
+        yield earliest, durations
+        arrivals = [rounded_down(earliest + duration.end) for duration in durations]
+        earliest = min(arrivals)
 
 
 def with_setups(
@@ -157,7 +197,7 @@ def with_setups(
     system, box = analysis.system, analysis.box
     shortest = min(duration.length for duration in durations)
     as_first = {**box, "k": Interval(1, 1), "waited": Interval(0, 0)}
-    longest_wait = max(shortest, box["waited"].high)
+    longest_wait = max(shortest, box.get("waited", Interval()).high)
     as_later = {**box, "k": Interval(2, len(durations)), "waited": Interval(shortest, longest_wait)}
     charged = []
     for job, duration in enumerate(durations):

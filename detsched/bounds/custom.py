@@ -5,17 +5,25 @@ dates.
 `completion_times` puts a linear function under each job's duration, and a *hinge* under its cost: a
 constant plus a weighted tardiness and a penalty for being late, whose due date is the *knee*.
 Hinges never fall, so the bounds hold whether or not the formulas themselves are monotone.
+
+Requirements, precedence, groups, the limit on batches, varying setups and unavailable periods only
+rule schedules out or delay jobs, so they are left out. A formula that reads more than the time,
+such as the machine or the previous job, is replaced by one `below` it.
 """
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import accumulate
+from typing import NamedTuple
 
 from gmpy2 import mpq
 
 from detsched.bounds.completion_times import (
     Hinge,
     LinearDuration,
+    below,
     completion_bounds,
     hinge,
     linear_durations,
@@ -25,11 +33,11 @@ from detsched.bounds.completion_times import (
 from detsched.incumbent import Search
 from detsched.problems import Custom
 from detsched.problems.custom.transitions.analysis import Analysis
-from detsched.problems.custom.transitions.features import BASIC_FEATURES
 from detsched.problems.custom.transitions.ranges import column_ranges
-from detsched.problems.custom.transitions.transition import CLOCK
-from detsched.problems.formulas import Interval, TooLarge, enclose, variables
-from detsched.problems.formulas.intervals import finite, is_infinite
+from detsched.problems.custom.transitions.transition import CLOCK, COST, DURATION, END
+from detsched.problems.formulas import Combine, Interval, Node, TooLarge, enclose, variables
+from detsched.problems.formulas.enclosing import point
+from detsched.problems.formulas.intervals import End, Range, finite, is_infinite
 
 # The jobs are grouped by so many slopes at most. Each group takes a sort and a pass.
 _MOST_LEVELS = 10
@@ -37,9 +45,7 @@ _ZERO = mpq(0)
 
 
 def raise_simple_bounds(search: Search[Custom], analysis: Analysis) -> None:
-    """Raise the bound as far as the time allows, if the problem has only basic features."""
-    if not analysis.system.has_only(BASIC_FEATURES):
-        return
+    """Raise the bound as far as the time allows."""
     with suppress(TooLarge):
         for bound in simple_bounds(search, analysis):
             search.raise_bound(bound)
@@ -50,32 +56,133 @@ def raise_simple_bounds(search: Search[Custom], analysis: Analysis) -> None:
 
 def simple_bounds(search: Search[Custom], analysis: Analysis) -> Iterator[mpq]:
     """Lower bounds on the optimum. The quickest to find come first."""
-    system, earliest = analysis.system, analysis.system.initial[CLOCK]
-    box = {**column_ranges(system, system.cost), "C": Interval(earliest)}
-    if not is_infinite(floor := enclose(system.cost, box).low):
-        yield finite(floor) * (len(system.rows) if system.summed else 1)
-    durations, latest = linear_durations(search, analysis), analysis.completions.high
-    yield from _Relaxation(search, Interval(earliest, latest), durations).bounds()
+    system = analysis.system
+    if system.is_basic:
+        box = {**column_ranges(system, system.cost), END: Interval(system.initial[CLOCK])}
+        if not is_infinite(floor := enclose(system.cost, box).low):
+            yield finite(floor) * (len(system.rows) if system.summed else 1)
+        term = _Term(system.summed, system.cost, system.job_cost)
+        for times, durations in _single_stages(search, analysis):
+            yield from _Relaxation(search, times, durations, term).bounds()
+    # A bound that met a schedule would otherwise end the search for one that has no value.
+    elif analysis.is_always_defined:
+        found = _past_basic_features(search, analysis)
+        yield from (finite(bound) for bound in found if not is_infinite(bound))
+
+
+class _Term(NamedTuple):
+    """A sum or maximum in the objective, with costs that are nowhere above its own."""
+
+    summed: bool
+    of_any_job: Node
+    of_job: Callable[[int], Node]
+
+
+def _single_stages(
+    search: Search[Custom], analysis: Analysis
+) -> Iterator[tuple[Interval, list[LinearDuration]]]:
+    """Problems with one stage, in which no job ends later than it really does. The first has the
+    last stage's own durations.
+    """
+    system, latest = analysis.system, analysis.completions.high
+    tails = [_ZERO] * len(system.rows)
+    for earliest, durations in reversed(list(linear_durations(search, analysis))):
+        # Every job has at least the shortest tail to go, so the stage counts as that much later.
+        yield Interval(earliest + min(tails), latest), durations
+        tails = [tail + duration.length for tail, duration in zip(tails, durations)]
     if system.setup and len(durations) > 1 and not system.uses.isdisjoint({"k", "waited"}):
-        charged = with_setups(search, analysis, durations)
-        yield from _Relaxation(search, Interval(system.start, latest), charged).bounds()
+        yield Interval(system.start, latest), with_setups(search, analysis, durations)
+
+
+def _past_basic_features(search: Search[Custom], analysis: Analysis) -> Iterator[End]:
+    """Each term of the objective is bounded by itself, and the objective by their intervals."""
+    system, jobs = analysis.system, len(analysis.system.rows)
+    boxes = {
+        name: {**analysis.box, **column_ranges(system, cost.of_job)}
+        for name, cost in system.costs.items()
+    }
+    costs = {name: enclose(cost.of_job, boxes[name]) for name, cost in system.costs.items()}
+    stages = list(_single_stages(search, analysis))
+    own_boxes = [{**analysis.box, DURATION: Interval(each.length)} for each in stages[0][1]]
+
+    def term(name: str) -> _Term:
+        tree, combine = system.costs[name]
+        of_job = cache(lambda job: below(system.of_job(tree, job), END, own_boxes[job]))
+        return _Term(combine is Combine.SUM, below(tree, END, boxes[name]), of_job)
+
+    terms = {name: term(name) for name in system.costs}
+
+    def objective(lows: Mapping[str, End], count: int) -> End:
+        """Its least value with so many jobs scheduled, if the terms are at least these."""
+        box = {}
+        for name, cost in costs.items():
+            copies = count if terms[name].summed else min(count, 1)
+            high = math.inf if system.rounding.costs else cost.high
+            total = Range(cost.low, high) * point(mpq(copies))
+            box[name] = Interval(max(total.low, lows.get(name, -math.inf)), total.high)
+        return enclose(system.objective, box).low
+
+    lows: dict[str, End] = {}
+    if system.penalties is None:
+        yield objective(lows, jobs)
+    for times, durations in stages:
+        relaxed = {name: _Relaxation(search, times, durations, terms[name]) for name in terms}
+        if system.penalties is not None:
+            yield from _with_rejection(search, system.penalties, relaxed, objective)
+            continue
+        for name, relaxation in relaxed.items():
+            for bound in relaxation.bounds():
+                lows[name] = max(bound, lows.get(name, bound))
+                yield objective(lows, jobs)
+
+
+def _with_rejection(
+    search: Search[Custom],
+    penalties: Sequence[mpq],
+    terms: Mapping[str, "_Relaxation"],
+    objective: Callable[[Mapping[str, End], int], End],
+) -> Iterator[End]:
+    """Each job pays its penalty or its least cost. And any r jobs cost at least what the first r
+    can, while the others pay at least the smallest penalties.
+    """
+    system = search.instance.transitions
+    if system.definition.objective.is_plain and system.summed and (hinges := terms[COST].hinges):
+        yield _sum_below([min(hinge.floor, penalty) for hinge, penalty in zip(hinges, penalties)])
+    by_count = {name: term.by_count() for name, term in terms.items()}
+    least = []
+    for count, paid in enumerate(reversed(_sums_below(sorted(penalties)))):
+        search.check_time()
+        cost = objective({name: lows[count] for name, lows in by_count.items()}, count)
+        least.append(cost if is_infinite(cost) else finite(cost) + paid)
+    yield min(least)
 
 
 class _Relaxation:
-    """All jobs run within `times`, and `durations` are counted from its lower end."""
+    """All jobs end within `times`, and `durations` are counted from its lower end."""
 
     def __init__(
-        self, search: Search[Custom], times: Interval, durations: list[LinearDuration]
+        self, search: Search[Custom], times: Interval, durations: list[LinearDuration], term: _Term
     ) -> None:
-        self._search, self._system, self._durations = search, search.instance.transitions, durations
+        self._search, self._durations, self._term = search, durations, term
         self._earliest, self._latest = finite(times.low), times.high
-        self._machines = min(self._system.machines, len(durations))
-        self._hinges: list[Hinge] = []
+        self._machines = min(search.instance.machines, len(durations))
 
     def bounds(self) -> Iterator[mpq]:
-        yield from self._of_shared_cost()
-        if self._find_hinges():
-            yield from self._of_sum() if self._system.summed else self._of_largest()
+        """On the term, if every job is scheduled."""
+        summed = self._term.summed
+        if costs := self._shared_costs(self._all_ends if summed else self._all_ends[-1:]):
+            yield _sum_below(costs) if summed else costs[0]
+        if self.hinges:
+            yield from self._of_sum() if summed else self._of_largest()
+
+    def by_count(self) -> list[End]:
+        """For each r from 0, a bound on the term if r jobs are scheduled."""
+        lows: list[End] = [-math.inf] * (len(self._durations) + 1)
+        for costs in (self._shared_costs(self._all_ends), sorted(x.floor for x in self.hinges)):
+            if costs:
+                totals = _sums_below(costs) if self._term.summed else [_ZERO, *costs]
+                lows = list(map(max, lows, totals))
+        return lows
 
     def _ends(self, jobs: Sequence[int]) -> list[mpq]:
         self._search.check_time()
@@ -92,33 +199,32 @@ class _Relaxation:
     def _from(self, end: mpq) -> Interval:
         return Interval(end, max(end, self._latest))
 
-    def _of_shared_cost(self) -> Iterator[mpq]:
+    def _shared_costs(self, ends: list[mpq]) -> list[mpq]:
         """If all jobs have one cost, of any form, the r-th to end pays it no sooner than it can."""
-        tree = self._system.cost
-        if not set(variables(tree)) <= {"C"}:
-            return
-        costs = []
-        for end in self._all_ends if self._system.summed else self._all_ends[-1:]:
+        tree, costs = self._term.of_any_job, []
+        for end in ends if set(variables(tree)) <= {END} else ():
             self._search.check_time()
-            if is_infinite(cost := enclose(tree, {"C": self._from(end)}).low):
-                return
+            if is_infinite(cost := enclose(tree, {END: self._from(end)}).low):
+                return []
             costs.append(finite(cost))
-        yield _sum_below(costs) if self._system.summed else costs[0]
+        return costs
 
-    def _find_hinges(self) -> bool:
-        """Whether every job has one."""
+    @cached_property
+    def hinges(self) -> list[Hinge]:
+        """Empty unless every job has one."""
+        hinges = []
         for job, duration in enumerate(self._durations):
             self._search.check_time()
-            found = hinge(self._system.job_cost(job), self._from(self._earliest + duration.end))
+            found = hinge(self._term.of_job(job), self._from(self._earliest + duration.end))
             if found is None:
-                return False
-            self._hinges.append(found)
-        return True
+                return []
+            hinges.append(found)
+        return hinges
 
     def _of_sum(self) -> Iterator[mpq]:
-        floors = _sum_below([found.floor for found in self._hinges])
+        floors = _sum_below([found.floor for found in self.hinges])
         yield floors
-        sloping = [job for job, found in enumerate(self._hinges) if found.slope]
+        sloping = [job for job, found in enumerate(self.hinges) if found.slope]
         steps = self._jumps()
         yield floors + steps
         if sloping:
@@ -127,7 +233,7 @@ class _Relaxation:
 
     def _jumps(self) -> mpq:
         """Count the jobs that must end after their knees, and charge the smallest jumps."""
-        hinges = self._hinges
+        hinges = self.hinges
         jobs = [job for job, found in enumerate(hinges) if found.jump]
         if not jobs:
             return _ZERO
@@ -142,7 +248,7 @@ class _Relaxation:
         On m machines that sum is at least 1/m of the sum on one, plus (m − 1)/2m of each job's own
         slope times length. A job that would lower the sum is left out, since no hinge is below 0.
         """
-        hinges, durations, machines = self._hinges, self._durations, self._machines
+        hinges, durations, machines = self.hinges, self._durations, self._machines
         best = _ZERO
         order = sorted(jobs, key=lambda job: durations[job].length / hinges[job].slope)
         for takes_all in (True, False):
@@ -162,22 +268,22 @@ class _Relaxation:
         jobs that weigh at least so much. That is least if the earliest ends meet the earliest
         knees.
         """
-        hinges = self._hinges
+        hinges = self.hinges
         slopes = sorted(hinges[job].slope for job in jobs)
         levels = sorted(set(slopes))
         if len(levels) > _MOST_LEVELS:
             levels = sorted(set(slopes[:: len(slopes) // _MOST_LEVELS + 1]))
         total = _ZERO
-        for below, level in zip([_ZERO, *levels], levels):
+        for lower, level in zip([_ZERO, *levels], levels):
             steep = [job for job in jobs if hinges[job].slope >= level]
             knees = sorted(hinges[job].knee for job in steep)
             late = [end - knee for end, knee in zip(self._ends_of(steep), knees) if end > knee]
-            total += (level - below) * _sum_below(late)
+            total += (level - lower) * _sum_below(late)
         return total
 
     def _of_largest(self) -> Iterator[mpq]:
         """With the least slope for all, the largest cost is least by earliest due date."""
-        hinges, durations = self._hinges, self._durations
+        hinges, durations = self.hinges, self._durations
         yield max(found.floor for found in hinges)
         last = rounded_down(self._all_ends[-1])
         # Some job ends last.
@@ -195,9 +301,10 @@ class _Relaxation:
         yield slope * max(lateness)
 
 
+def _sums_below(terms: list[mpq]) -> list[mpq]:
+    """The sum of the first r terms, from r = 0, or a little less where it would be long."""
+    return list(accumulate(terms, lambda total, term: rounded_down(total + term), initial=_ZERO))
+
+
 def _sum_below(terms: list[mpq]) -> mpq:
-    """The sum, or a little less where many denominators would make it long."""
-    total = _ZERO
-    for term in terms:
-        total = rounded_down(total + term)
-    return total
+    return _sums_below(terms)[-1]

@@ -267,6 +267,7 @@ def _flow_shop(transition: Transition) -> bool:
             else:
                 transition.define(own[name], renamed(tree, names))
         transition.add_span(own[END], Span(own[START], renamed(transition.duration, names)))
+        transition.stage_ends.append(own[END])
         if reads_duration:
             transition.define(own[DURATION], _larger(_ZERO, _difference(names[END], names[START])))
         transition.state |= {own[name]: x.renamed(names) for name, x in state.items()}

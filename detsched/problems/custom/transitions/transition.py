@@ -113,6 +113,8 @@ class Transition:
         """What is known when the job starts. Each may use those before it."""
         self.spans: dict[str, Span] = {}
         """Those of `before` that are the end of something."""
+        self.stage_ends: list[str] = []
+        """Of those, a job's end on each stage of a flow shop but the last."""
         self.duration = self.bound(definition.duration.tree)
         self.guards: list[Node] = []
         self.costs: dict[str, Cost] = {}
