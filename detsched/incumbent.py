@@ -105,6 +105,8 @@ class Settings:
     solver: str = "highs"
     formulation: str = "strong"
     log: bool = False
+    any_schedule: bool = False
+    """Whether the search is done as soon as it has a schedule."""
 
 
 def within_gap(value: mpq | None, bound: mpq | None, gap: mpq) -> bool:
@@ -204,6 +206,8 @@ class Search(Generic[Problem]):
     @property
     def done(self) -> bool:
         """Whether the gap asked for is reached."""
+        if self.settings.any_schedule:
+            return self.runs is not None
         return within_gap(self.value, self.bound, self.settings.gap)
 
     @property

@@ -1,6 +1,8 @@
 """The methods that any problem can have, which do what its description says."""
 
+import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 
 from detsched.descriptions.catalogue import describe, formulate
@@ -9,6 +11,7 @@ from detsched.incumbent import MemoryUp, Noted, PrecisionReached, Search
 from detsched.problems import Instance, Refusal
 from detsched.problems.evaluation import to_runs
 from detsched.search.lns.loop import Solve, improve_by_parts
+from detsched.search.offering import runs_at_once
 
 
 def auto(search: Search[Instance]) -> None:
@@ -36,9 +39,23 @@ def _as_one_part(search: Search[Instance]) -> None:
 def _improve(search: Search[Instance], whole: Solve | None) -> None:
     parts = describe(search.instance).parts
     assert parts is not None
-    if search.runs is None:
-        search.offer(search.instance.any_runs())
-    improve_by_parts(search, parts(_own_stages), whole)
+    if search.runs is None and (runs := runs_at_once(search.instance)) is not None:
+        search.offer(runs)
+    if search.runs is None and (whole or search.remaining < math.inf):
+        _find_any_schedule(search)
+    if search.runs is not None:
+        improve_by_parts(search, parts(_own_stages), whole)
+
+
+def _find_any_schedule(search: Search[Instance]) -> None:
+    """The problem's stages, until there is a schedule. A new seed keeps `auto` from repeating."""
+    settings = search.settings
+    search.settings = replace(settings, any_schedule=True, seed=settings.seed + 1)
+    try:
+        _own_stages(search)
+    finally:
+        search.settings = settings
+    search.begin("hybrid")
 
 
 def _own_stages(search: Search[Instance]) -> None:

@@ -1,8 +1,16 @@
 """Handing a schedule from a search on the transition system to the evaluator."""
 
 from detsched.incumbent import EngineFault, Search
-from detsched.problems import Custom, Runs
+from detsched.problems import Custom, Instance, Runs
 from detsched.problems.custom.transitions.exact import ExactSteps
+
+
+def runs_at_once(instance: Instance) -> Runs | None:
+    """A feasible schedule that takes no search, if there is one: `any_runs`, or rejecting all."""
+    runs = instance.any_runs()
+    if not isinstance(instance, Custom) or instance.allows(runs):
+        return runs
+    return [] if instance.may_reject else None
 
 
 def offer_if_feasible(search: Search[Custom], runs: Runs) -> None:

@@ -10,13 +10,22 @@ from typing import Literal
 
 from detsched import methods
 from detsched.descriptions import Method, describe
-from detsched.incumbent import BoundRaised, RestsOn, ScheduleFound, Search, Settings, StageBegan
+from detsched.incumbent import (
+    BoundRaised,
+    Noted,
+    RestsOn,
+    ScheduleFound,
+    Search,
+    Settings,
+    StageBegan,
+)
 from detsched.memory import collector_paused
 from detsched.problems import InputError, Instance, Refusal
 from detsched.problems.errors import unknown
 from detsched.problems.evaluation import to_runs
 from detsched.problems.formulas.deadline import cut_off_at, given_up_at
 from detsched.problems.records import NumberLike
+from detsched.search.offering import runs_at_once
 from detsched.solving.editable import EditableModel
 from detsched.solving.options import (
     DEFAULT_SECONDS,
@@ -74,7 +83,8 @@ def solve(
         progress: Called at each improvement.
 
     Returns:
-        The best schedule and bound. Running out of time is no error, and `stopped` tells of it.
+        The best schedule and bound. Running out of time is no error, and `stopped` tells of it. Nor
+        is an instance with no schedule, whose `status` is "infeasible" once that is proved.
 
     Raises:
         InputError: If an option or the warm start is invalid.
@@ -111,9 +121,10 @@ def solve(
         record(Ended(Stopped.INTERRUPTED))
         idle_workers.kill()
     owes_a_schedule = method == "auto" or (not cold and _searches(instance, method))
-    if record.best is None and owes_a_schedule and not addition:
-        # Stopped before the quick heuristics had answered.
-        record.offer(instance.any_runs())
+    # It may have stopped before the quick heuristics had answered.
+    is_owed = record.best is None and owes_a_schedule and not addition
+    if is_owed and (runs := runs_at_once(instance)) is not None:
+        record.offer(runs)
     return record.result(method, settings.gap, guarantee)
 
 
@@ -233,3 +244,5 @@ def _start_from_method(record: Record, name: str, settings: Settings) -> None:
         record(StageBegan(method.name))
         if first.best:
             record(ScheduleFound(*first.best))
+        elif first.message and not method.searches:
+            record(Noted(f"there was no warm start: {first.message}"))

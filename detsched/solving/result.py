@@ -75,7 +75,8 @@ class Result:
         instance: The instance.
         method: The method's name.
         stopped: Why it ended, such as "proved" or "time-limit".
-        schedule: The best schedule as runs of job ids, or None if none was found.
+        schedule: The best schedule as runs of job ids, or None if none was found. It is empty if
+            every job is rejected, and where machines differ, an idle one keeps its empty run.
         objective: That schedule's exact value.
         lower_bound: A value that no schedule beats, or None if the method proves none.
         guarantee: The ratio to the optimum that holds for this run, or None.
@@ -119,6 +120,14 @@ class Result:
         return Status.OPTIMAL if self.lower_bound == self.objective else Status.FEASIBLE
 
     @property
+    def rejected(self) -> list[str] | None:
+        """The ids of the jobs that the schedule leaves out, or None if there is no schedule."""
+        if self.schedule is None:
+            return None
+        scheduled = {job for run in self.schedule for job in run}
+        return [job for job in self.instance.ids if job not in scheduled]
+
+    @property
     def rounded(self) -> bool:
         """Whether the objective is defined on rounded values: irrational or very long ones."""
         return self.instance.is_rounded
@@ -158,6 +167,7 @@ class Result:
             "rests_on": self.rests_on and str(self.rests_on),
             "rounded": self.rounded,
             "schedule": self.schedule,
+            **({"rejected": self.rejected} if self.instance.may_reject else {}),
             "seconds": self.seconds,
             "stages": self.stages,
             "history": [step._asdict() for step in self.history],
@@ -194,19 +204,26 @@ class Result:
         caption = [title]
         caption += [f"{label} {short_text(v)}" for label, v in values.items() if v is not None]
         caption += [f"rests on {self.rests_on}"] if self.rests_on else []
-        text = ". ".join([", ".join(caption), *self.notes])
+        if self.instance.may_reject and (rejected := self.rejected):
+            caption.append(f"rejected: {_first_jobs(rejected)}")
+        reason = [self.message] if self.schedule is None and self.message else []
+        text = ". ".join([", ".join(caption), *reason, *self.notes])
         runs = self.schedule or []
         position = dict(zip(self.instance.ids, range(len(self.instance))))
         rows = (
             (
                 self.instance.run_label([position[job] for job in run]) or str(number),
-                ", ".join(run[:_JOBS_SHOWN]) + (", …" if run[_JOBS_SHOWN:] else ""),
+                _first_jobs(run),
             )
             for number, run in enumerate(runs[:ROWS_SHOWN], 1)
         )
         if self.instance.layout is Layout.SEQUENCE:
             return html_table(text, ["jobs"], (row[1:] for row in rows))
         return html_table(text, (self.instance.run_name, "jobs"), rows, len(runs))
+
+
+def _first_jobs(ids: list[str]) -> str:
+    return ", ".join(ids[:_JOBS_SHOWN]) + (", …" if ids[_JOBS_SHOWN:] else "")
 
 
 def contradiction(method: str) -> str:

@@ -18,6 +18,7 @@ from detsched.descriptions import Method, describe
 from detsched.incumbent import BoundRaised, EngineFault, RestsOn, ScheduleFound, Search, StageBegan
 from detsched.models.side.constrained import Addition
 from detsched.problems import InputError, Instance, OutsideProblem, Refusal, Runs
+from detsched.problems.errors import BrokenRequirement
 from detsched.problems.evaluation import to_runs
 from detsched.problems.formulas import OutOfTime
 from detsched.problems.numbers import fraction, rounded
@@ -117,6 +118,9 @@ def _run_to_end(task: Task, send: Send[Event]) -> Ended:
     except incumbent.PrecisionReached as error:
         advice = "" if task.addition else "; auto, subset-dp and brute-force compare exactly"
         return Ended(Stopped.PRECISION, f"{error}{advice}")
+    except BrokenRequirement as error:
+        # Only a heuristic gets here, and it does not promise to meet the requirements.
+        return Ended(message=f"the schedule of {name} breaks a requirement: {error}")
     except (Refusal, OutsideProblem, BrokenStart) as error:
         return Ended(error=error)
     except EngineFault as error:
@@ -131,6 +135,8 @@ def _answer(method: Method, instance: Instance) -> Runs:
     schedule = method.function(instance)
     try:
         return to_runs(instance, schedule)
+    except (BrokenRequirement, OutsideProblem):
+        raise
     except InputError as error:
         raise EngineFault(f"it gave an invalid schedule: {error}") from None
 
