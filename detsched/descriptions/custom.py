@@ -19,13 +19,14 @@ from detsched.models.formulation import Brief, Formulation
 from detsched.problems import Custom, Runs
 from detsched.problems.custom.definition import Definition
 from detsched.problems.custom.growth import rounding_notes
+from detsched.problems.custom.slips import slip_notes
 from detsched.problems.custom.statement import Statement
 from detsched.problems.custom.transitions.analysis import Analysis
 from detsched.problems.custom.transitions.features import EVERY_FEATURE
 from detsched.problems.formulas import RESERVED_NAMES
 from detsched.sampling.custom import sampling
 from detsched.search.lagrangian import applicability
-from detsched.search.lns import windows
+from detsched.search.lns.custom import of_custom
 
 # Up to this size `subset-dp` takes milliseconds with no incumbent to prune by.
 _JOBS_AT_ONCE = 6
@@ -76,7 +77,7 @@ _PRICED = _ROWS.search(
 _METHODS = (
     _ROWS.auto(inline_jobs=_EXACT_INLINE_JOBS),
     *_ROWS.models(max_jobs=_MODEL_JOBS, objection="detsched.models.custom.linearity:why_no_model"),
-    _ROWS.hybrid(max_jobs=_HYBRID_JOBS),
+    _ROWS.hybrid(max_jobs=_HYBRID_JOBS, supports=EVERY_FEATURE),
     _ROWS.brute_force(
         f"{_SEARCH}.brute_force:for_custom",
         objection=f"{_SEARCH}.brute_force:why_not_custom",
@@ -191,7 +192,8 @@ def _surely_valid(instance: Custom) -> bool:
 def _notes(instance: Custom) -> list[str]:
     from detsched.problems.custom.transitions.idle_time import idle_time_notes
 
-    return idle_time_notes(instance.transitions) + rounding_notes(instance.evaluator)
+    slips = slip_notes(instance)
+    return slips + idle_time_notes(instance.transitions) + rounding_notes(instance.evaluator)
 
 
 def _in_formulas(statements: list[Statement]) -> InFormulas[Custom]:
@@ -230,6 +232,6 @@ DESCRIPTION: Description[Custom] = Description(
     last_start=_best_rule,
     oracle="subset-dp",
     quick_optimum_jobs=_ORACLE_JOBS,
-    parts=windows.of_custom,
+    parts=of_custom,
     formulate=_formulate,
 )

@@ -1,8 +1,9 @@
 """Whether idle time could help, which the machine of a custom problem never takes by choice.
 
-Papers on earliness usually let it wait, so their optimum can be below ours. With the basic
-features, a note is given only if a cost or an end is found to fall as a job starts later. That
-search is in doubles, and its work is bounded. With others, it is given unless waiting cannot help.
+Papers on earliness usually let it wait, so their optimum can be below ours. Where a job's
+times and cost need only the basic features, a note is given if a cost or an end is found to fall as
+the job starts later. That search is in doubles, and its work is bounded. Otherwise the note is
+given unless the analysis shows that waiting cannot help.
 
 >>> from detsched.problems import Custom
 >>> for cost in ("abs(C - d)", "max(0, C - d)"):
@@ -20,7 +21,13 @@ from itertools import pairwise
 from gmpy2 import mpq
 
 from detsched.problems.custom.transitions.analysis import Analysis
-from detsched.problems.custom.transitions.features import BASIC_FEATURES
+from detsched.problems.custom.transitions.features import (
+    BASIC_FEATURES,
+    BATCH_LIMIT,
+    GROUPS,
+    PRECEDENCE,
+    REJECTION,
+)
 from detsched.problems.custom.transitions.ranges import Ranges, column_ranges
 from detsched.problems.custom.transitions.system import TransitionSystem
 from detsched.problems.custom.transitions.transition import CLOCK, POSITION
@@ -39,6 +46,7 @@ from detsched.problems.formulas import (
     never_falls,
     substitute,
     to_float,
+    value,
     variables,
     walk,
 )
@@ -48,6 +56,14 @@ _NEVER_WAITS = (
     "but the machine never waits by choice. Optimal means among the schedules with no added idle "
     "time, so an optimum that allows idle time may be lower."
 )
+_MIGHT_HELP = "Waiting might lower the objective"
+_FOR_REQUIREMENTS = (
+    f"{_MIGHT_HELP} or help to meet a requirement, but the machine never waits by choice. Optimal "
+    "and infeasible speak of the schedules with no added idle time. To hold a job back, give it a "
+    "'release'."
+)
+# Those that are not basic only rule orders out, or leave jobs out.
+_SEARCHED_FEATURES = BASIC_FEATURES | {PRECEDENCE, REJECTION, BATCH_LIMIT, GROUPS}
 # Looking at a job takes about a millisecond. Of more jobs, only the likeliest are looked at.
 _MOST_JOBS_SEARCHED = 40
 # The times are cut into so many equal cells, and the first of those is halved as often again.
@@ -62,9 +78,11 @@ _Curve = Callable[[float], float]
 
 def idle_time_notes(system: TransitionSystem) -> list[str]:
     """A sentence for the user if waiting could lower a cost or end a job sooner, or else none."""
-    if not system.has_only(BASIC_FEATURES):
-        cannot_help = CLOCK in Analysis(system).resources
-        return [] if cannot_help else [f"Waiting might lower the objective, {_NEVER_WAITS}"]
+    if not system.has_only(_SEARCHED_FEATURES):
+        # Waiting raises every clock, on each stage and since the run began.
+        if Analysis(system).earlier_is_never_worse:
+            return []
+        return [_FOR_REQUIREMENTS if system.guards else f"{_MIGHT_HELP}, {_NEVER_WAITS}"]
     search = _Falls(system)
     if search.in_a_cost():
         return [f"A job's cost can fall as it ends later, {_NEVER_WAITS}"]
@@ -145,7 +163,10 @@ class _Falls:
         """A job of each kind or, of many, those with an extreme column or the least rise."""
         rows = self._system.rows
         names = [name for name in variables(tree) if name != clock]
-        kinds = {tuple(to_float(row[name]) for name in names): job for job, row in enumerate(rows)}
+        kinds = {
+            tuple(to_float(value(Name(name), row)) for name in names): job
+            for job, row in enumerate(rows)
+        }
         if len(rows) <= _MOST_JOBS_SEARCHED:
             return list(range(len(rows)))
         if len(kinds) <= _MOST_JOBS_SEARCHED:
@@ -175,9 +196,9 @@ def _falls(tree: Node, clock: str, first: mpq, horizon: float, is_end: bool) -> 
     function, begin = compile_floats(tree, [clock]), to_float(first)
 
     def curve(time: float) -> float:
-        value = function((time,))
+        height = function((time,))
         # A negative duration is outside the problem.
-        return math.nan if is_end and value < time else value
+        return math.nan if is_end and height < time else height
 
     shares = [cell / _CELLS for cell in range(_CELLS + 1)]
     shares += [0.5**power / _CELLS for power in range(1, _CELLS)]
