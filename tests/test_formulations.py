@@ -1,6 +1,7 @@
 """The equations of docs/formulations.md, built with pulp alone, have the kit's optima."""
 
 import math
+from collections import defaultdict
 from fractions import Fraction
 from itertools import product
 from random import Random
@@ -314,3 +315,120 @@ def test_custom_problems(name, seed):
     shape = {key: fields[key] for key in ("machines", "setup") if key in fields}
     found = compiled(jobs, duration, cost, fields["objective"].startswith("max"), **shape)
     assert found == optimum(instance)
+
+
+# The network model. The state is two numbers again, and each case says what the second one is.
+
+
+def plain_job(job, duration):
+    """The ways to place a job: (region, next mode, next state, whether it opens a batch)."""
+    return [([], None, (C + duration, 0 * ONE), False)]
+
+
+def changeover(job, previous, machine):
+    return [([], job.a, (C + (job.a + abs(job.a - (previous or 0))) * ONE, 0 * ONE), False)]
+
+
+def work_done(job, mode, machine):
+    duration = job.a * ONE + E
+    return [([], None, (C + duration, E + duration), False)]
+
+
+def two_stages(job, mode, machine):
+    leaves = E + job.a * ONE
+    return [(sides, None, (t + job.b * ONE, leaves), False) for sides, t in larger(C, leaves)]
+
+
+def maintenance(job, mode, machine):
+    own = job.a * ONE
+    opens = [([], "begun", (C + 2 * ONE + E + own, own), True)]
+    return opens + [([], "begun", (C + own + 3 * E, own + 4 * E), False)] * (mode is not None)
+
+
+def families(job, group, machine):
+    opens = group != job.g
+    return [([], job.g, (C + (C + job.b * ONE) * opens + job.a * ONE, 0 * ONE), opens)]
+
+
+def closed_from_4_to_6(job, mode, machine):
+    end = C + job.a * ONE
+    ways = [([4 * ONE - end], end), ([end - 5 * ONE, C - 6 * ONE], end)]
+    ways.append(([end - 5 * ONE, 5 * ONE - C], (6 + job.a) * ONE))
+    return [([*sides, job.due * ONE - end], None, (end, 0 * ONE), False) for sides, end in ways]
+
+
+def network(jobs, ways, largest, total, machines=1, rejection=None, precedence=(), **limits):
+    """The objective is `largest` times max(C), plus `total` times sum(C)."""
+    model, n = Model(), len(jobs)
+    x, opened, slots = defaultdict(list), [[] for _ in jobs], []
+
+    def add_move(region, top):
+        y = model.whole()
+        s = [model.real(None), model.real(None), y]
+        sides = [*region, C, E, top * ONE - C, top * ONE - E]
+        model.add(*(pulp.lpDot(side.tolist(), s) >= 0 for side in sides))  # N4
+        return s
+
+    for machine in range(machines):
+        entering = {None: []}
+        for k in range(n + 1):
+            following, top = defaultdict(list), LATEST if k else 0
+            for mode, arrivals in entering.items():
+                leaving = [add_move([], top)] if k == n or machines > 1 or rejection else []
+                for j, job in enumerate(jobs if k < n else ()):
+                    for region, after, step, opens in ways(job, mode, machine):
+                        leaving.append(s := add_move(region, top))
+                        following[after].append([pulp.lpDot(f.tolist(), s) for f in (*step, ONE)])
+                        x[j, k].append(s[2])
+                        opened[j] += [s[2]] * opens
+                for part in range(3) if k else [2]:  # N1, N2 and N3
+                    arriving = pulp.lpSum(s[part] for s in arrivals) if k else 1
+                    model.add(pulp.lpSum(s[part] for s in leaving) == arriving)
+            made = [s for arrivals in following.values() for s in arrivals]
+            slots.append((pulp.lpSum(s[0] for s in made), pulp.lpSum(s[2] for s in made)))
+            entering = following
+
+    def held(j, positions):
+        return pulp.lpSum(x[j, k] for k in positions)
+
+    r = [model.whole(bool(rejection)) for _ in jobs]
+    model.add(*(r[j] + held(j, range(n)) == 1 for j in range(n)))  # N5
+    worst, z = model.real(0, LATEST), [model.whole() for _ in slots]
+    model.add(*(worst >= cost for cost, _ in slots))  # N7
+    for (cost, used), pick in zip(slots, z) if largest < 0 else ():  # N8
+        model.add(worst <= cost + LATEST * (2 - used - pick), pick <= used)
+    model.add(pulp.lpSum(z) == 1)
+    for (first, second), k in product(precedence, range(n)):  # N9
+        model.add(held(int(second) - 1, range(k + 1)) + held(int(first) - 1, range(k, n)) <= 1)
+    for group in {job.g for job in jobs} if "group" in limits else ():  # N10
+        model.add(pulp.lpSum(ys for ys, job in zip(opened, jobs) if job.g == group) <= 1)
+    model.add(pulp.lpSum(opened) <= limits.get("batches", n))  # N11
+    penalties = pulp.lpDot([job.due for job in jobs], r)
+    return model.minimum(largest * worst + total * sum(cost for cost, _ in slots) + penalties)  # N6
+
+
+NETWORKS = {
+    "changeovers": ("a + abs(a - previous(a, 0))", changeover, {}),
+    "work done": ("a + sum_before(C - t)", work_done, {"precedence": [["3", "1"]]}),
+    "flow shop": ("p[machine]", two_stages, {"stages": 2}),
+    "unrelated": (
+        "p[machine] + t",
+        lambda job, mode, machine: plain_job(job, (job.a, job.b)[machine] * ONE + C),
+        {"machines": 2, "rejection": "due"},
+    ),
+    "maintenance": ("a + 3*waited", maintenance, {"setup": "2 + waited", "batches": 2}),
+    "groups": ("a", families, {"group": "g", "setup": "b + t", "precedence": [["3", "2"]]}),
+    "closed": ("a", closed_from_4_to_6, {"unavailable": [[4, 6]], "require": "C <= due"}),
+}
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+@pytest.mark.parametrize(("largest", "total"), [(2, 1), (-3, 2)])
+def test_the_network_model(name, largest, total):
+    duration, ways, fields = NETWORKS[name]
+    columns = {"a": [3, 1, 2], "b": [1, 4, 2], "g": [1, 2, 1], "due": [9, 13, 8]}
+    objective = f"{largest}*max(C) + {total}*sum(C)"
+    lists = {"p": list(zip(columns["a"], columns["b"]))} if "p[" in duration else {}
+    instance = detsched.Custom(duration, objective=objective, **fields, **columns, **lists)
+    jobs = [SimpleNamespace(**dict(zip(columns, row))) for row in zip(*columns.values())]
+    assert network(jobs, ways, largest, total, **fields) == optimum(instance)

@@ -76,7 +76,11 @@ _PRICED = _ROWS.search(
 # A row supports `BASIC_FEATURES` unless it lists others.
 _METHODS = (
     _ROWS.auto(inline_jobs=_EXACT_INLINE_JOBS),
-    *_ROWS.models(max_jobs=_MODEL_JOBS, objection="detsched.models.custom.linearity:why_no_model"),
+    *_ROWS.models(
+        max_jobs=_MODEL_JOBS,
+        objection="detsched.models.custom.linearity:why_no_model",
+        supports=EVERY_FEATURE,
+    ),
     _ROWS.hybrid(max_jobs=_HYBRID_JOBS, supports=EVERY_FEATURE),
     _ROWS.brute_force(
         f"{_SEARCH}.brute_force:for_custom",
@@ -152,9 +156,12 @@ def _stages(search: Search[Custom]) -> Iterator[Stage]:
 
 
 def _formulate(instance: Custom, brief: Brief) -> Formulation:
+    from detsched.models.custom.linearity import POSITIONAL_FEATURES
     from detsched.models.custom.model import PositionalModel
+    from detsched.models.custom.network.model import NetworkModel
 
-    return PositionalModel(instance, brief)
+    is_simple = instance.transitions.has_only(POSITIONAL_FEATURES)
+    return (PositionalModel if is_simple else NetworkModel)(instance, brief)
 
 
 def _oracle_jobs(definition: Definition) -> int:

@@ -51,8 +51,9 @@ def load_engine(
     start: Runs | None,
     for_export: bool = False,
 ) -> Engine:
-    """Build the model. The value of `start`, or of any schedule, bounds its numbers."""
-    ceiling = instance.value(start or instance.any_runs())
+    """Build the model. The value of `start`, or of any feasible schedule, bounds its numbers."""
+    known = instance.any_runs() if start is None else start
+    ceiling = instance.value(known) if start is not None or instance.allows(known) else None
     weight = (_LARGEST_EXPORTED_WEIGHT if for_export else _LARGEST_WEIGHT)[method]
     formulation = formulate(instance, Brief(level, ceiling, start, weight, for_export))
     if method == "cpsat":
@@ -101,7 +102,7 @@ def solve_once(
     No schedule that has been cut off is better than `cut_at`. It is None before any cut.
     """
     search.check_time()
-    hint = engine.formulation.hint(search.runs) if search.runs else None
+    hint = engine.formulation.hint(search.runs) if search.runs is not None else None
     listener = _Relay(search, engine, hint is not None, cut_at)
     began, presolve = time.monotonic(), not engine.needs_care(search.settings)
     outcome = engine.solve(search.settings, hint, listener, presolve)
@@ -121,6 +122,8 @@ def solve_once(
             search.raise_bound(left_out, engine.name(search.settings))
         elif constrained and search.runs is None:
             raise Infeasible(engine.name(search.settings), "no schedule meets the side constraints")
+        elif engine.formulation.may_be_empty and search.runs is None:
+            raise Infeasible(engine.name(search.settings))
         else:
             raise EngineFault("the engine called a feasible model infeasible")
     if not search.done and (outcome.status == EngineStatus.STOPPED or search.remaining <= 0):
@@ -153,7 +156,7 @@ def _reconciled(first: Outcome, second: Outcome, refuted: bool) -> Outcome:
 
 def _has_false_cost(instance: Instance, formulation: Formulation, values: list[int]) -> bool:
     """Whether a solution may meet the side constraints only by misstating its schedule's cost."""
-    if not formulation.costs_are_constrained or not (runs := formulation.decode(values)):
+    if not formulation.costs_are_constrained or (runs := formulation.decode(values)) is None:
         return False
     program = formulation.program
     return program.constant + activity(program.objective, values) != instance.value(runs)
@@ -212,7 +215,7 @@ class _Relay(Listener):
     def _take(self, values: list[int]) -> None:
         if _has_false_cost(self._search.instance, self._formulation, values):
             return
-        if runs := self._formulation.decode(values):
+        if (runs := self._formulation.decode(values)) is not None:
             self._search.offer(runs)
 
     def best_left_out(self) -> mpq | None:

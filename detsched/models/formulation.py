@@ -32,7 +32,9 @@ class Brief:
     """`strong` may use any theorem. `plain` uses only the claims that the rows of `cpsat` and
     `milp` list. `unreduced` keeps every schedule, so that side constraints are safe."""
     ceiling: mpq | None = None
-    """The value of a known schedule. Worse ones may be left out. None when unreduced."""
+    """The value of a known schedule. Worse ones may be left out. None when unreduced, or if no
+    schedule is known.
+    """
     start: Runs | None = None
     largest_weight: int = 10**5
     """The largest capacity that the engine compares reliably. Finer sizes are rounded down."""
@@ -87,6 +89,9 @@ class Formulation(ABC):
     partial = False
     """True if it holds only some of the schedules that could be optimal, so bounds only those."""
 
+    may_be_empty = False
+    """True if the instance may have no schedule, so that an infeasible program proves that."""
+
     costs_are_constrained = False
     """True if a user's constraints involve the variables behind the objective. A solution then
     counts only if it costs just what its schedule does, or they would hold of costs that no
@@ -97,6 +102,8 @@ class Formulation(ABC):
     """placed[job][k]: the job is in run k or, in a single sequence, at position k."""
     rank: list[int]
     """An integer variable for each job, which rises along the schedule."""
+    rejected: Sequence[int] = ()
+    """If jobs can be left out, a binary for each job that says so."""
 
     @abstractmethod
     def encode(self, runs: Runs) -> Mapping[int, Number]:

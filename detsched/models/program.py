@@ -111,6 +111,18 @@ def ones(variables: Iterable[int]) -> Terms:
     return dict.fromkeys(variables, 1)
 
 
+def added(sums: Iterable[Sum]) -> Terms:
+    total: Terms = {}
+    for terms in sums:
+        for variable, weight in terms.items():
+            total[variable] = total.get(variable, 0) + weight
+    return total
+
+
+def scaled(terms: Sum, factor: Number) -> Terms:
+    return {variable: weight * factor for variable, weight in terms.items()}
+
+
 def check_size(entries: int) -> None:
     """Refuse a model that would have too many coefficients, before it is built."""
     if entries > MAX_ENTRIES:

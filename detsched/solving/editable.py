@@ -7,7 +7,7 @@ from functools import partial
 from detsched.descriptions.catalogue import formulate
 from detsched.models.exactness import unreduced
 from detsched.models.side.constrained import Addition, Editor, Expression
-from detsched.problems import InputError, Instance, Layout, Schedule
+from detsched.problems import Custom, InputError, Instance, Layout, Schedule
 from detsched.problems.errors import quoted
 from detsched.solving.options import check_instance, checked_choice
 
@@ -23,6 +23,8 @@ class EditableModel:
     - `index[id]` is that k, as an expression.
     - `rank[id]` is an integer that rises along the schedule: `rank[a] + 1 <= rank[b]` puts a
       before b, within a run as well.
+    - `rejected[id]` is 1 if the job is left out, and always 0 without `rejection`. Such a job is
+      in no run, has the index 0, and ranks after every job that is scheduled.
 
     Args:
         instance: The instance.
@@ -50,6 +52,8 @@ class EditableModel:
             for job_id, row in self.placed.items()
         }
         self.rank = {job_id: variables[at] for job_id, at in zip(instance.ids, formulation.rank)}
+        self.rejected = {job_id: 0 * rank for job_id, rank in self.rank.items()}
+        self.rejected |= zip(instance.ids, (variables[at] for at in formulation.rejected))
 
     def add(self, constraint: object) -> None:
         """Add a linear constraint, in the same way for either engine.
@@ -65,6 +69,8 @@ class EditableModel:
     def before(self, first: str, second: str) -> None:
         """`first` is processed before `second`. On several machines, add `together` too.
 
+        As with `precedence`, it says nothing if one of the two is rejected.
+
         Args:
             first: A job's id.
             second: Another job's id.
@@ -73,10 +79,14 @@ class EditableModel:
             InputError: If an id is unknown.
         """
         self._check_jobs(first, second)
-        self.add(self.rank[first] + 1 <= self.rank[second])
+        earlier, formulation = self.rank[first] + 1, self.engine.formulation
+        if formulation.rejected:
+            ranks = int(formulation.program.variables[formulation.rank[0]].upper) + 1
+            earlier = earlier - ranks * self.rejected[first]
+        self.add(earlier <= self.rank[second])
 
     def together(self, first: str, second: str) -> None:
-        """The two jobs share a run.
+        """The two jobs share a run, or are both rejected.
 
         Args:
             first: A job's id.
@@ -89,7 +99,7 @@ class EditableModel:
             self.add(one == other)
 
     def apart(self, first: str, second: str) -> None:
-        """The two jobs are in different runs.
+        """The two jobs share no run.
 
         Args:
             first: A job's id.
@@ -118,6 +128,8 @@ class EditableModel:
         formulation, variables = self.engine.formulation, self._editor.variables
         values = [_whole(value_of(variable)) for variable in variables]
         if (runs := formulation.decode(values)) is None:
+            if isinstance(self.instance, Custom):
+                raise InputError("this solution breaks a requirement once the times are exact")
             raise InputError("this solution overfills a bin once the sizes are exact")
         try:
             addition, variables = self._editor.read(self.model)

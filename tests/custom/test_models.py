@@ -10,6 +10,7 @@ import pytest
 
 import detsched
 from detsched import Custom
+from detsched.descriptions.catalogue import formulate
 from detsched.incumbent import PrecisionReached, Search, Settings
 from detsched.models.custom.linearity import why_no_model
 from detsched.models.custom.model import PositionalModel
@@ -67,10 +68,10 @@ def searched(instance, engine, level="strong", start=None, seconds=60):
     solver = "cbc" if engine == "cbc" else "highs"
     settings = Settings(time.monotonic() + seconds, solver=solver, formulation=level)
     search = Search(instance, settings)
-    if start:
+    if start is not None:
         search.offer(start)
     with suppress(PrecisionReached):
-        solve_model(search, PositionalModel, "cpsat" if engine == "cpsat" else "milp")
+        solve_model(search, formulate, "cpsat" if engine == "cpsat" else "milp")
     return search
 
 
@@ -151,11 +152,8 @@ SAMPLE = [case for case in cases("small-custom") if case[0].name.endswith("-5")]
 @pytest.mark.parametrize(
     ("at", "case"), list(enumerate(SAMPLE)), ids=[case[0].name for case in SAMPLE]
 )
-def test_a_stored_case_of_each_family_is_proved_or_refused(at, case):
+def test_a_stored_case_of_each_family_is_proved(at, case):
     instance, best = case
-    if "_before" in instance.duration:
-        assert "_before(" in why_no_model(instance)
-        return
     search = searched(instance, ENGINES[at % 3])
     assert search.bound == search.value
     assert abs(search.value - best) <= (abs(best) / 10**40 if instance.is_rounded else 0)
@@ -169,7 +167,9 @@ def test_a_stored_case_of_each_family_is_proved_or_refused(at, case):
         ("a/(1 + t)", "makespan", "'a/(1 + t)' is not"),
         ("1 + (sqrt(t) > a)", "makespan", "'sqrt(t)' is not"),
         ("1 + t^a", "makespan", "'t^a' is not"),
-        ("1 + sum_before(a)", "makespan", "'sum_before(a)' depends"),
+        ("1 + t*sum_before(C)", "makespan", "'t*sum_before(C)' is not"),
+        ("1 + prod_before(C)", "makespan", "in its running totals, 'prod_before(C)' is not"),
+        ("a", "max(C)*sum(C)", "in its objective, 'max(C)*sum(C)' is not"),
         ("a", "sum((C - a)^2)", "in its objective, '(C - a)^2' is not"),
         ("a + floor(1000*t/7)", "makespan", "'floor(1000*t/7)' has more than 1,000 pieces"),
     ],
@@ -206,7 +206,7 @@ def test_a_fault_that_only_bad_schedules_reach_prevents_a_proof(duration, object
 
 
 def test_the_work_on_pieces_that_merge_again_is_bounded(monkeypatch):
-    monkeypatch.setattr("detsched.models.custom.regions._MOST_CUTS", 1000)
+    monkeypatch.setattr("detsched.models.custom.cells._MOST_CUTS", 1000)
     instance = Custom("a + floor(t/100) + (floor(t) > -1)", a=[1, 2, 4000])
     with pytest.raises(Refusal, match="too many pieces to list"):
         PositionalModel(instance, Brief("plain"))
@@ -218,13 +218,13 @@ def test_a_fault_that_no_schedule_reaches_does_not():
 
 
 def test_a_fault_that_cannot_be_settled_is_refused(monkeypatch):
-    monkeypatch.setattr("detsched.models.custom.moves._MOST_STEPS", 10)
+    monkeypatch.setattr("detsched.models.custom.faults._MOST_STEPS", 10)
     with pytest.raises(Refusal, match="negative duration if it starts at 6, and there are too"):
         PositionalModel(Custom("a - 99*(t == 6)", a=[1, 2, 8, 16]), Brief("plain"))
 
 
 def test_shrinking_jobs_need_no_search_where_the_other_jobs_cannot_take_long_enough(monkeypatch):
-    monkeypatch.setattr("detsched.models.custom.moves._MOST_STEPS", 0)
+    monkeypatch.setattr("detsched.models.custom.faults._MOST_STEPS", 0)
     bases = range(1, 13)
     PositionalModel(Custom("a - t*a/(sum_all(a) - a)", a=bases), Brief("plain"))
 

@@ -39,7 +39,7 @@ from tests.formulas.support import tree
         ("1 + (t - a)^3", 3, False, "(t - a)^3"),
         ("1 if t*t > 3 else 0", inf, False, "t*t"),
         ("1 + a/t", inf, False, "a/t"),
-        ("t + sum_before(a)", 1, True, "sum_before(a)"),
+        ("t + sum_before(a)", 1, True, None),
     ],
 )
 def test_forms_worked_on_paper(text, power, straight, curved_term):

@@ -1,21 +1,18 @@
-"""Which formulas the model can state, judged by their form alone."""
+"""Which formulas the models can state, judged by their form alone."""
 
+from detsched.models.custom.network.recipe import Recipe
 from detsched.problems import Custom
-from detsched.problems.custom.transitions.features import BASIC_FEATURES
-from detsched.problems.formulas import why_not_piecewise_linear
+from detsched.problems.custom.transitions.features import BASIC_FEATURES, RUNNING_TOTALS
+
+POSITIONAL_FEATURES = BASIC_FEATURES - {RUNNING_TOTALS}
+"""What the positional model takes. The network model takes every feature."""
 
 
 def why_no_model(instance: Custom) -> str | None:
     """Why the instance has no model, naming the term. None if it has one."""
     system = instance.transitions
-    if reason := system.why_unsupported(BASIC_FEATURES):
+    if reason := Recipe(system).objection:
         return reason
-    for field, tree in (("duration", system.duration), ("objective", system.cost)):
-        # A job's own numbers may straighten a term, as p = 1 does in t^p.
-        if why_not_piecewise_linear(tree):
-            for job in system.jobs:
-                if reason := why_not_piecewise_linear(system.of_job(tree, job)):
-                    return f"in its {field}, {reason}"
     if system.rounding.clock:
         return "its times grow so long that they are rounded, which a model cannot follow"
     return None

@@ -7,7 +7,7 @@ from gmpy2 import mpq
 
 from detsched.models.custom import cuts
 from detsched.models.custom.export_error import export_error
-from detsched.models.custom.linearity import why_no_model
+from detsched.models.custom.linearity import POSITIONAL_FEATURES, why_no_model
 from detsched.models.custom.moves import (
     ENTRIES_A_MOVE,
     NO_JOB,
@@ -20,18 +20,15 @@ from detsched.models.custom.moves import (
     states_after,
     trimmed,
 )
+from detsched.models.custom.places import Handles, in_machine_order, opener_rank, order_machines
 from detsched.models.custom.regions import ONE, ZERO, State, constant
-from detsched.models.custom.slots import Handles, Numbers, Slot, added, has_few_steps, scaled
+from detsched.models.custom.slots import Numbers, Slot, has_few_steps, may_be_whole
 from detsched.models.formulation import Brief, Formulation, Legend, numbered
-from detsched.models.program import Number, Program, Terms, check_size
+from detsched.models.program import Number, Program, Terms, added, check_size, scaled
 from detsched.problems import Custom, Layout, Refusal, Runs
 from detsched.problems.arithmetic import rational_gcd
 from detsched.problems.custom.transitions.system import TransitionSystem
 from detsched.problems.formulas import Interval, Line, never_falls
-
-# An engine that compares no more than this works in doubles, and always gets real times. On whole
-# ones CBC has called wrong values optimal, with coefficients below 100.
-_LARGEST_MILP_WEIGHT = 10**5
 
 
 class PositionalModel(Formulation):
@@ -43,7 +40,8 @@ class PositionalModel(Formulation):
     """
 
     def __init__(self, instance: Custom, brief: Brief) -> None:
-        if reason := why_no_model(instance):
+        reason = instance.transitions.why_unsupported(POSITIONAL_FEATURES)
+        if reason := reason or why_no_model(instance):
             raise Refusal(reason)
         self._instance, system, jobs = instance, instance.transitions, len(instance)
         self._system, self._reduced = system, brief.level != "unreduced"
@@ -60,8 +58,7 @@ class PositionalModel(Formulation):
         )
         self.grid = ZERO, unit if unit else ONE
         self.program = Program()
-        may_be_whole = brief.for_export or brief.largest_weight > _LARGEST_MILP_WEIGHT
-        whole = may_be_whole and has_few_steps(table, system.summed, unit)
+        whole = may_be_whole(brief) and has_few_steps(table, system.summed, unit)
         self._numbers = Numbers(self.program, whole)
         self._machines = self._add_machines(table)
         self._slots = [slot for slots in self._machines for slot in slots]
@@ -82,12 +79,13 @@ class PositionalModel(Formulation):
         self._orders_batches = brief.level == "strong" and _batches_commute(system)
         if self._orders_batches:
             _order_batches(self.program, self._slots, len(counts))
+        holds = [[slot.holds for slot in slots] for slots in self._machines]
         if self._reduced:
-            _order_machines(self.program, self._machines, len(counts))
+            order_machines(self.program, holds, len(counts))
         else:
-            self._handles = Handles(self.program, system.layout, self._machines, jobs)
+            self._handles = Handles(self.program, system.layout, holds, jobs)
             self.placed = self._handles.placed
-            self.add_ranks(self._handles.slot_numbers(), len(self._slots))
+            self.add_ranks(*self._handles.slot_numbers())
 
     def _add_machines(self, table: Table) -> list[list[Slot]]:
         numbers, jobs = self._numbers, len(self._instance)
@@ -213,7 +211,7 @@ class PositionalModel(Formulation):
         if self._orders_batches:
             return sorted(runs, key=lambda run: self._kind_of[run[0]])
         if self._reduced and self._system.layout is Layout.MACHINES:
-            return sorted(runs, key=lambda run: (-len(run), self._kind_of[run[0]]))
+            return in_machine_order(runs, self._kind_of)
         return runs
 
     def decode(self, values: Sequence[int]) -> Runs:
@@ -272,30 +270,10 @@ def _batches_commute(system: TransitionSystem) -> bool:
     )
 
 
-def _order_machines(program: Program, machines: Sequence[Sequence[Slot]], kinds: int) -> None:
-    """Symmetry breaking: by falling number of jobs, and then by the rising kind of the first."""
-
-    def key(slots: Sequence[Slot]) -> Terms:
-        jobs = added(slot.chosen(lambda move: move.kind != NO_JOB) for slot in slots)
-        return added([scaled(jobs, kinds), _opener_rank(slots[0], kinds)])
-
-    for one, following in pairwise(machines):
-        program.at_least(key(one) | scaled(key(following), -1), 0)
-
-
 def _order_batches(program: Program, slots: Sequence[Slot], kinds: int) -> None:
     """Symmetry breaking: by the rising kind of the first job."""
+    ranks = {slot: opener_rank(slot.holds, kinds) for slot in slots}
     for one, later in combinations(slots, 2):
         # A slot that opens no batch counts as the highest here, and as the lowest later.
         highest = scaled(one.chosen(lambda move: move.place > 1), kinds)
-        ranks = highest | _opener_rank(one, kinds) | scaled(_opener_rank(later, kinds), -1)
-        program.at_least(ranks, 0)
-
-
-def _opener_rank(slot: Slot, kinds: int) -> Terms:
-    """From `kinds` down to 1 for the kind of a job that opens a run here, and otherwise 0."""
-    return {
-        choice.chosen: kinds - choice.move.kind
-        for choice in slot.choices
-        if choice.move.place == 1 and choice.move.kind != NO_JOB
-    }
+        program.at_least(highest | ranks[one] | scaled(ranks[later], -1), 0)

@@ -11,12 +11,13 @@ from typing import NamedTuple, TypeAlias
 
 from gmpy2 import mpq
 
+from detsched.models.custom.cells import Cutter
+from detsched.models.custom.faults import FaultSearch
 from detsched.models.custom.regions import (
     CLOCK,
     ELAPSED,
     ZERO,
     Affine,
-    Cutter,
     Region,
     State,
     constant,
@@ -24,17 +25,11 @@ from detsched.models.custom.regions import (
 from detsched.models.program import check_size
 from detsched.problems import Layout, Refusal
 from detsched.problems.arithmetic import rational_gcd
-from detsched.problems.custom.evaluator import RunState, ScheduleEvaluator
 from detsched.problems.custom.transitions import transition
 from detsched.problems.custom.transitions.system import TransitionSystem
 from detsched.problems.errors import quoted
 from detsched.problems.formulas import Line, Node, TooLarge, within_limit
 from detsched.problems.numbers import short_text
-
-# Enough for every order of eight different jobs.
-_MOST_STEPS = 150_000
-# A longer clock counts as several steps, since each state is kept.
-_BITS_A_STEP = 2_000
 
 ENTRIES_A_MOVE = 10
 """About how many coefficients a move adds to the model."""
@@ -83,41 +78,6 @@ class Move:
         return self.step.clock.times(self.cost_line.slope).shifted(self.cost_line.intercept)
 
 
-def _rule_out_faults(
-    evaluator: ScheduleEvaluator, kinds: Sequence[Sequence[int]], suspect: int, fault: str
-) -> None:
-    """Settle by enumeration whether a schedule can reach a negative or undefined value.
-
-    The evaluator raises `OutsideProblem` on meeting one. If there are too many schedules, the
-    `Refusal` says that the job `suspect` may have this `fault`.
-    """
-    # Each entry has a bit for each job that it has used.
-    waiting = [(evaluator.open_run(evaluator.start), 0)]
-    seen: set[tuple[RunState, int]] = set()
-    steps = 0
-    while waiting:
-        state, used = waiting.pop()
-        following = []
-        for members in kinds:
-            if (job := next((job for job in members if not used >> job & 1), None)) is None:
-                continue
-            after = evaluator.step(state, job)
-            evaluator.cost(job, after.clock)
-            following.append((after, used | 1 << job))
-            if evaluator.layout is Layout.BATCHES:
-                following.append((evaluator.open_run(after.clock), used | 1 << job))
-        bits = state.clock.numerator.bit_length() + state.clock.denominator.bit_length()
-        steps += len(following) * (1 + bits // _BITS_A_STEP)
-        if steps > _MOST_STEPS:
-            raise Refusal(
-                f"job {quoted(evaluator.ids[suspect])} has {fault}, and there are too many "
-                "schedules to show that none leads there"
-            )
-        fresh = [entry for entry in dict.fromkeys(following) if entry not in seen]
-        seen.update(fresh)
-        waiting += sorted(fresh, key=lambda entry: entry[0].clock)
-
-
 def states_after(moves: Sequence[Move]) -> Region:
     """A box that holds whatever these moves lead to."""
     ends = [move.step.at(corner) for move in moves for corner in move.region.corners]
@@ -146,8 +106,8 @@ class _Lister:
     def __init__(self, system: TransitionSystem, kinds: Sequence[Sequence[int]]) -> None:
         self._system, self._kinds = system, kinds
         self._batched = system.layout is Layout.BATCHES
-        self._cutter = Cutter()
-        self._faults_ruled_out = False
+        self._cutter = Cutter[Region, Affine](constant)
+        self._faults = FaultSearch(system, kinds)
         # The least and the most that each kind can take, at the positions listed so far.
         self._shortest: dict[int, mpq] = {}
         self._longest: dict[int, mpq] = {}
@@ -266,11 +226,8 @@ class _Lister:
 
     def _suspect(self, job: int, fault: str, time: mpq) -> None:
         """The ranges hold a state that would put the instance outside its problem."""
-        if not self._faults_ruled_out:
-            _rule_out_faults(
-                self._system.evaluator, self._kinds, job, f"{fault} at {short_text(time)}"
-            )
-            self._faults_ruled_out = True
+        job_id = quoted(self._system.evaluator.ids[job])
+        self._faults.about_a_job(f"job {job_id} has {fault} at {short_text(time)}")
 
 
 def _within(move: Move, states: Region, most_cost: mpq) -> Move | None:

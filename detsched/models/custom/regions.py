@@ -1,4 +1,4 @@
-"""Convex polygons of a machine's states, linear functions on them, and a formula's linear cells.
+"""Convex polygons of a machine's states, and linear functions on them.
 
 All numbers are exact. A polygon is cut by one half-plane at a time, as in Sutherland and Hodgman,
 "Reentrant polygon clipping" (1974). Every state that a schedule can reach at one position lies on a
@@ -7,23 +7,15 @@ state.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from gmpy2 import mpq
 
 from detsched.problems.arithmetic import rational_gcd
-from detsched.problems.formulas import Name, Node, Operation, Operator, TooLarge, Undefined
-from detsched.problems.formulas.evaluating import COMPARE
-from detsched.problems.formulas.piecewise import Part, Splitter
 
 ZERO, ONE = mpq(0), mpq(1)
-# Each cell is a binary variable, for one job at one position.
-MOST_CELLS = 1_000
-# Terms may have many cells that later merge. This bounds the work on all of a model's formulas.
-_MOST_CUTS = 1_000_000
 
 
 class State(NamedTuple):
@@ -79,7 +71,8 @@ def constant(value: mpq) -> Affine:
     return Affine(ZERO, ZERO, value)
 
 
-def _lattice_ends(low: mpq, high: mpq, step: mpq) -> tuple[mpq, mpq]:
+def lattice_ends(low: mpq, high: mpq, step: mpq) -> tuple[mpq, mpq]:
+    """The first and the last multiple of `step` in a range. If it has none, the next one up."""
     if not step:
         return low, high
     first = math.ceil(low / step)
@@ -99,7 +92,7 @@ class Region:
     @classmethod
     def box(cls, low: State, high: State, lattice: State) -> "Region":
         """Shrunk to the lattice. Where it holds none of that, it moves up to the next state."""
-        ends = [_lattice_ends(*part) for part in zip(low, high, lattice)]
+        ends = [lattice_ends(*part) for part in zip(low, high, lattice)]
         low, high = (State(*end) for end in zip(*ends))
         corners = low, State(high.clock, low.elapsed), high, State(low.clock, high.elapsed)
         return cls(tuple(dict.fromkeys(corners)), lattice)
@@ -157,70 +150,3 @@ class Region:
             return None
         slanted = (*self.slanted, side) if all(side.weights) else self.slanted
         return Region(tuple(dict.fromkeys(kept)), self.lattice, slanted)
-
-
-Cell: TypeAlias = Part[Region, Affine]
-
-
-class Cutter(Splitter[Region, Affine]):
-    """Cuts regions into cells, on each of which a formula is one linear function of the state."""
-
-    variable, gaps = "time", (Undefined, TooLarge)
-
-    def __init__(self) -> None:
-        self._cuts_left = _MOST_CUTS
-        self._names: Mapping[str, Affine] = {}
-
-    def cells(self, tree: Node, names: Mapping[str, Affine], region: Region) -> list[Cell]:
-        """Cells that hold each of the region's lattice states once."""
-        self._names = names
-        return self.split(tree, region)
-
-    def level(self, height: mpq) -> Affine:
-        return constant(height)
-
-    def named(self, name: Name) -> Affine:
-        return self._names[name.name]
-
-    def compared(self, sign: Operator, domain: Region, left: Affine, right: Affine) -> list[Cell]:
-        lead = left.minus(right)
-        below, at, above = (constant(mpq(COMPARE[sign](side, 0))) for side in (-1, 0, 1))
-        return _present(
-            (domain.below(lead, strictly=at != below), below),
-            (None if at in (below, above) else domain.between(lead, ZERO, ZERO), at),
-            (domain.above(lead, strictly=at != above), above),
-        )
-
-    def envelope(self, upper: bool, domain: Region, left: Affine, right: Affine) -> list[Cell]:
-        lead = left.minus(right) if upper else right.minus(left)
-        # Lines that only touch at the region's edge need no cell there.
-        if domain.greatest(lead) <= 0:
-            return [(domain, right)]
-        return _present((domain.above(lead), left), (domain.below(lead, strictly=True), right))
-
-    def stairs(self, node: Operation, domain: Region, function: Affine) -> Iterator[Cell]:
-        sign = ONE if node.operator is Operator.FLOOR else -ONE  # ceil(x) is -floor(-x).
-        function = function.times(sign)
-        rest: Region | None = domain
-        while rest:
-            height = mpq(math.floor(rest.least(function)))
-            past_step = function.shifted(-height - 1)
-            yield from _present((rest.below(past_step, strictly=True), constant(sign * height)))
-            rest = rest.above(past_step)
-
-    def collected(self, node: Node, whole: Region, parts: Iterable[Cell]) -> list[Cell]:
-        found = []
-        for cell in parts:
-            found.append(cell)
-            self._cuts_left -= 1
-            if len(found) > MOST_CELLS:
-                raise self.refusal(node, f"has more than {MOST_CELLS:,} pieces")
-            if self._cuts_left < 0:
-                raise self.refusal(node, "has too many pieces to list for every job and position")
-        if len(found) > 1 and all(function == found[0][1] for _, function in found):
-            return [(whole, found[0][1])]
-        return found
-
-
-def _present(*parts: tuple[Region | None, Affine]) -> list[Cell]:
-    return [(region, function) for region, function in parts if region]

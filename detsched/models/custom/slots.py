@@ -2,23 +2,32 @@
 
 A `Slot` is one position on a machine: which move it makes, and from which state. `Numbers` makes
 times integer variables where they span few steps, which engines take exactly, and otherwise real
-ones. `Handles` adds the variables `placed` and `rank`, in which users write side constraints.
+ones.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, pairwise
 from typing import NamedTuple
 
 from gmpy2 import mpq
 
 from detsched.models.custom.moves import NO_JOB, Move, Table
+from detsched.models.custom.places import Holds
 from detsched.models.custom.regions import CLOCK, ELAPSED, ONE, Affine, State
-from detsched.models.program import Number, Program, Terms, ones
-from detsched.problems import Layout
+from detsched.models.formulation import Brief
+from detsched.models.program import Number, Program, Terms, added, ones, scaled
 from detsched.problems.arithmetic import rational_gcd
 
 # CP-SAT is reliable on whole numbers of this size, with presolve too.
-_MOST_STEPS = 10_000
+MOST_STEPS = 10_000
+# An engine that compares no more than this works in doubles, and always gets real times. On whole
+# ones CBC has called wrong values optimal, with coefficients below 100.
+_LARGEST_MILP_WEIGHT = 10**5
+
+
+def may_be_whole(brief: Brief) -> bool:
+    """Whether the model's reader can be given times as whole numbers."""
+    return brief.for_export or brief.largest_weight > _LARGEST_MILP_WEIGHT
 
 
 def has_few_steps(table: Table, summed: bool, cost_unit: mpq) -> bool:
@@ -26,14 +35,14 @@ def has_few_steps(table: Table, summed: bool, cost_unit: mpq) -> bool:
     for earlier, moves in pairwise(table):
         for part, step in enumerate(moves[0].region.lattice):
             here = [(move, (CLOCK, ELAPSED)[part]) for move in moves]
-            if _span(here + [(move, move.step[part]) for move in earlier]) > _MOST_STEPS * step:
+            if _span(here + [(move, move.step[part]) for move in earlier]) > MOST_STEPS * step:
                 return False
     every_move = list(chain.from_iterable(table))
     for move in every_move:
         for side in move.region.slanted:
-            if _span([(move, side)]) > _MOST_STEPS * side.unit(move.region.lattice):
+            if _span([(move, side)]) > MOST_STEPS * side.unit(move.region.lattice):
                 return False
-    return summed or _span([(move, move.cost) for move in every_move]) <= _MOST_STEPS * cost_unit
+    return summed or _span([(move, move.cost) for move in every_move]) <= MOST_STEPS * cost_unit
 
 
 def _span(functions: Sequence[tuple[Move, Affine]]) -> mpq:
@@ -54,7 +63,7 @@ class Numbers:
             return self.program.integer(name, int(most // step)), step
         return self.program.real(name, most), ONE
 
-    def not_negative(self, terms: Terms, leverage: int = 0) -> None:
+    def not_negative(self, terms: Terms, leverage: Number = 0) -> None:
         if self.whole:
             self.program.at_least(_coprime(terms), 0)
         else:
@@ -134,6 +143,14 @@ class Slot:
         return ones(choice.chosen for choice in self.choices if wanted(choice.move))
 
     @property
+    def holds(self) -> Holds:
+        holds = Holds({}, {})
+        for choice in self.choices:
+            if choice.move.kind != NO_JOB:
+                holds.add(choice.chosen, choice.move.kind, opens=choice.move.place == 1)
+        return holds
+
+    @property
     def empty(self) -> Terms:
         return self.chosen(lambda move: move.kind == NO_JOB)
 
@@ -163,77 +180,3 @@ class Slot:
             )
             if difference := added(here) | scaled(added(there), -1):
                 yield difference
-
-
-def added(sums: Iterable[Terms]) -> Terms:
-    total: Terms = {}
-    for terms in sums:
-        for variable, weight in terms.items():
-            total[variable] = total.get(variable, 0) + weight
-    return total
-
-
-def scaled(terms: Terms, factor: int | mpq) -> Terms:
-    return {variable: weight * factor for variable, weight in terms.items()}
-
-
-class Handles:
-    """The variables `placed` and `rank` of side constraints. Each job must be a kind of its own."""
-
-    def __init__(
-        self, program: Program, layout: Layout, machines: Sequence[Sequence[Slot]], jobs: int
-    ) -> None:
-        self._program, self._layout, self._machines = program, layout, machines
-        self._slots = [slot for slots in machines for slot in slots]
-        self._holds: list[list[Terms]] = [[{} for _ in self._slots] for _ in range(jobs)]
-        for at, slot in enumerate(self._slots):
-            for choice in slot.choices:
-                if choice.move.kind in range(jobs):
-                    self._holds[choice.move.kind][at][choice.chosen] = 1
-        runs = len(machines) if layout is Layout.MACHINES else jobs
-        self.placed = [
-            [program.integer(f"placed_{job}_{run}") for run in range(runs)] for job in range(jobs)
-        ]
-        self._batch_of_slot: list[int] = []
-        if layout is Layout.BATCHES:
-            self._place_in_batches()
-        else:
-            # A sequence has a k for each slot, and a machine one for all of its slots.
-            width = len(self._slots) // runs
-            for placed, holds in zip(self.placed, self._holds):
-                for run, variable in enumerate(placed):
-                    there = added(holds[run * width : (run + 1) * width])
-                    program.equal(there | {variable: -1}, 0)
-
-    def slot_numbers(self) -> list[Terms]:
-        """For each job, the number of its slot, counted through the machines."""
-        return [added(scaled(terms, at) for at, terms in enumerate(row)) for row in self._holds]
-
-    def _place_in_batches(self) -> None:
-        program, last = self._program, len(self._slots) - 1
-        for at, slot in enumerate(self._slots):
-            batch = program.integer(f"batch_{at}", at)
-            if at:
-                opens = slot.chosen(lambda move: move.place == 1)
-                program.equal(opens | {self._batch_of_slot[-1]: 1, batch: -1}, 0)
-            self._batch_of_slot.append(batch)
-        for placed, holds in zip(self.placed, self._holds):
-            program.equal(ones(placed), 1)
-            index: Terms = {variable: run for run, variable in enumerate(placed)}
-            for batch, there in zip(self._batch_of_slot, holds):
-                for sign in (1, -1):
-                    program.at_most(scaled(index | {batch: -1}, sign) | scaled(there, last), last)
-
-    def values(self, runs: Sequence[Sequence[int]], rank: Sequence[int]) -> dict[int, Number]:
-        values: dict[int, Number] = {}
-        jobs, slot = len(self.placed), 0
-        for number, run in enumerate(runs):
-            if self._layout is Layout.MACHINES:
-                slot = number * len(self._machines[0])
-            for job in run:
-                values[self.placed[job][slot if self._layout is Layout.SEQUENCE else number]] = 1
-                values[rank[job]] = slot * jobs
-                if self._batch_of_slot:
-                    values[self._batch_of_slot[slot]] = number
-                slot += 1
-        return values

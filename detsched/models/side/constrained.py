@@ -129,7 +129,7 @@ class Constrained(Formulation):
     def __init__(self, inner: Formulation, rules: Rules) -> None:
         self._inner, self._rules = inner, rules
         self.program, self.reference, self.grid = inner.program, inner.reference, inner.grid
-        self.placed, self.rank = inner.placed, inner.rank
+        self.placed, self.rank, self.rejected = inner.placed, inner.rank, inner.rejected
         self._mentioned_ranks = [rank for rank in self.rank if rank in rules.mentioned]
         self._rejected_rounds, self._variables_before_cuts = 0, len(self.program.variables)
         self.start: Solution | None = None
@@ -146,8 +146,11 @@ class Constrained(Formulation):
     def mentioned_jobs(self) -> set[int]:
         """The jobs whose place or rank a side constraint involves."""
         mentioned = self._rules.mentioned
-        rows = enumerate(zip(self.placed, self.rank))
-        return {job for job, (row, rank) in rows if not mentioned.isdisjoint([*row, rank])}
+        return {
+            job
+            for job, (row, rank) in enumerate(zip(self.placed, self.rank))
+            if not mentioned.isdisjoint([*row, rank, *self.rejected[job : job + 1]])
+        }
 
     def encode(self, runs: Runs) -> Mapping[int, Number]:
         """Only for the schedule of `start`: no other gives values to the user's own variables."""

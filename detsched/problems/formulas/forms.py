@@ -54,14 +54,12 @@ def is_linear(tree: Node, clock: str) -> bool:
     return _degree(tree, {clock}, {}) <= 1
 
 
-def why_not_piecewise_linear(tree: Node) -> str | None:
-    """The first term that is not piecewise linear in time and the job's own data, in a sentence."""
-    if isinstance(tree, Aggregate):
-        return f"{quoted(tree.name)} depends on which jobs came before"
+def why_not_piecewise_linear(tree: Node, clocks: Container[str] = TIME_VARIABLES) -> str | None:
+    """The first term that is not piecewise linear in these names, in a sentence."""
     if not isinstance(tree, Operation):
         return None
-    reason = next(filter(None, map(why_not_piecewise_linear, tree.operands)), None)
-    if reason is None and _degree(tree, TIME_VARIABLES, _ALL_BREAKS) > 1:
+    reason = next(filter(None, (why_not_piecewise_linear(x, clocks) for x in tree.operands)), None)
+    if reason is None and _degree(tree, clocks, _ALL_BREAKS) > 1:
         return f"{quoted(source_of(tree))} is not piecewise linear in time"
     return reason
 

@@ -1,7 +1,7 @@
 """Piecewise-linear functions: splitting a formula into its linear pieces, exactly.
 
 `Splitter` does that for any kind of domain and linear function. Here it splits an interval of one
-variable into `Piece`s, from which extremes and slopes can be read. `models.custom.regions` uses
+variable into `Piece`s, from which extremes and slopes can be read. `models.custom.cells` uses
 it to split a polygon of a machine's states.
 """
 

@@ -55,7 +55,7 @@ class ConstrainedSearch:
     def improve(self, guide: Runs | None) -> None:
         """`guide` is a good schedule that may break the constraints, for want of a warm start."""
         search = self._search
-        if search.runs is None and guide:
+        if search.runs is None and guide is not None:
             with search.share_of_time(_SHARE_FOR_A_START), suppress(Infeasible, PrecisionReached):
                 self._solve_pinned(guide, free=self._load()[1].mentioned_jobs)
         if search.runs is None:
@@ -70,7 +70,7 @@ class ConstrainedSearch:
     def _improve_part(self, search: Search[Instance], size: int, rng: Random) -> None:
         runs = search.best_runs
         try:
-            self._solve_pinned(runs, _some_jobs(search.instance.layout, runs, size, rng))
+            self._solve_pinned(runs, _some_jobs(search.instance, runs, size, rng))
         except Infeasible:
             # A schedule omits its empty runs, so pinning it can move a job to another run's number.
             return
@@ -86,14 +86,17 @@ class ConstrainedSearch:
                     self._solution = formulation.latest
                 search.keep(event.runs, event.value)
 
-        _pin(formulation, search.instance.layout, runs, free)
+        _pin(formulation, search.instance, runs, free)
         part = Search(search.instance, replace(search.settings, gap=mpq(0)), forward)
         solve_exactly(part, engine, constrained=True)
 
 
-def _pin(formulation: Constrained, layout: Layout, runs: Runs, free: Collection[int]) -> None:
-    """Hold each job that is not free in its place, and in its order within its run."""
+def _pin(formulation: Constrained, instance: Instance, runs: Runs, free: Collection[int]) -> None:
+    """Hold each job that is not free in its place and its order within its run, or left out."""
     program, placed, rank = formulation.program, formulation.placed, formulation.rank
+    layout = instance.layout
+    for job in sorted(set(instance.rejected(runs)).difference(free)):
+        program.equal({formulation.rejected[job]: 1}, 1)
     for number, run in enumerate(runs):
         held = [(at, job) for at, job in enumerate(run) if job not in free]
         for at, job in held:
@@ -102,7 +105,9 @@ def _pin(formulation: Constrained, layout: Layout, runs: Runs, free: Collection[
             program.at_least({rank[later]: 1, rank[earlier]: -1}, 1)
 
 
-def _some_jobs(layout: Layout, runs: Runs, size: int, rng: Random) -> set[int]:
+def _some_jobs(instance: Instance, runs: Runs, size: int, rng: Random) -> set[int]:
+    """The rejected jobs count as one more run, after the others."""
+    layout, runs = instance.layout, [run for run in [*runs, instance.rejected(runs)] if run]
     if layout is Layout.BATCHES:
         # Runs are numbered without gaps, so only the last can be done away with.
         last = runs[-1:] if rng.random() < _EVEN_CHANCE else []
