@@ -14,8 +14,8 @@ from detsched.problems import OutsideProblem
 from detsched.problems.custom.transitions.analysis import Analysis
 from detsched.search.brute_force import for_custom as brute_force
 from detsched.search.dp import custom as programme
-from detsched.search.dp.custom import subset_dp
 from detsched.search.dp import labelling
+from detsched.search.dp.custom import subset_dp
 from detsched.search.dp.dominance import DelayRule
 from detsched.search.dp.labels import LinearPieces, quickest_extender
 from tests.custom import oracle

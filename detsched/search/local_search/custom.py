@@ -1,8 +1,8 @@
 """`local-search` for problems in formulas: simulated annealing with reheating.
 
 It starts from the best dispatching rule and runs rounds of `annealing`, in doubles. On long
-schedules a descent by `compound_moves` comes before each round. Only the evaluator's exact value of
-a schedule is reported.
+schedules a descent comes before each round, by `compound_moves` or, past the basic features, by
+`slopes`. Only the evaluator's exact value of a schedule is reported.
 """
 
 import math
@@ -13,17 +13,19 @@ from random import Random
 
 from detsched.bounds.custom import raise_simple_bounds
 from detsched.incumbent import Search, TimeUp
-from detsched.problems import Custom, Refusal, Runs
+from detsched.problems import Custom, Runs
 from detsched.problems.custom.trace import Trace
 from detsched.problems.custom.transitions.analysis import Analysis
-from detsched.problems.custom.transitions.estimates import Estimator
-from detsched.problems.custom.transitions.features import BASIC_FEATURES
+from detsched.problems.custom.transitions.estimates import Estimator, Score
 from detsched.problems.formulas import to_float
-from detsched.search.local_search.annealing import NOISE, Annealer, Score
+from detsched.search.local_search.annealing import NOISE, Annealer
+from detsched.search.local_search.starts import further_starts
 from detsched.search.offering import offer_if_feasible
 
 # From this size on, estimating many moves at once pays for loading NumPy's arrays.
 _COMPOUND_JOBS = 40
+# From this size on, following every move to the end leaves time for too few of them.
+_SLOPE_JOBS = 60
 # The first round of annealing makes so many moves for each job, and each round more than the last.
 _FIRST_MOVES_PER_JOB, _ROUND_GROWTH = 40, 1.5
 # No round is longer than this many moves for each pair of jobs.
@@ -45,13 +47,16 @@ Rules = Callable[[Custom, Estimator], Iterable[tuple[str, float, Runs]]]
 
 
 def local_search(search: Search[Custom]) -> None:
-    """Improve until the bound is met, the time is up or many rounds have found nothing."""
+    """Improve until the bound is met, the time is up or many rounds have found nothing.
+
+    If the requirements are hard to meet, it may end with no schedule.
+    """
     improver = Improver(search)
-    offer_if_feasible(search, search.runs or search.instance.any_runs())
+    offer_if_feasible(search, search.instance.any_runs() if search.runs is None else search.runs)
+    if search.runs is None:
+        improver.offer_best_rule(lambda _instance, _estimator: ())
     improver.bound()
     improver.improve(PATIENCE)
-    if search.runs is None:
-        raise Refusal("it found no valid schedule")
 
 
 class Improver:
@@ -61,28 +66,42 @@ class Improver:
         self._search, self._jobs = search, len(search.instance)
         self._system = search.instance.transitions
         self._estimator, self._analysis = Estimator(self._system), Analysis(self._system)
-        self._is_basic = self._system.has_only(BASIC_FEATURES)
+        self._is_basic = self._system.is_basic
         self._rng = Random(search.settings.seed)
         self._rounds, self._has_looked = 0, False
         self._moves = _FIRST_MOVES_PER_JOB * self._jobs / _ROUND_GROWTH
         self._evaluation_seconds = 0.0
         self._offered_at = -math.inf
+        self._nearest: Runs | None = None
+        """Until there is an incumbent, the schedule that comes closest to being feasible."""
 
     def offer_best_rule(self, rules: Rules) -> None:
-        """Offer the best dispatching rule's schedule, if the problem has only basic features."""
+        """Offer the best of the rules' schedules and the `further_starts`, if it is feasible."""
+        search, estimator = self._search, self._estimator
+        best: tuple[str, Score, Runs] | None = None
+
+        def consider(starts: Iterable[tuple[str, Score, Runs]]) -> None:
+            nonlocal best
+            for start in starts:
+                # The rules that can be exactly optimal come first: rounding must not displace them.
+                if best is None or _gains(start[1], best[1]):
+                    best = start
+                if search.remaining <= 0 and (best[1][0] == 0 or search.runs is not None):
+                    return
+
+        consider(
+            (
+                rule,
+                (0, value) if self._is_basic or value < math.inf else estimator.score(runs),
+                runs,
+            )
+            for rule, value, runs in rules(search.instance, estimator)
+        )
         if not self._is_basic:
-            return
-        best: tuple[str, float, Runs] | None = None
-        for rule, value, runs in rules(self._search.instance, self._estimator):
-            # The rules that can be exactly optimal come first, so rounding must not displace them.
-            if best is None or _beats(value, best[1]):
-                best = rule, value, runs
-            if self._search.remaining <= 0:
-                break
-        assert best is not None
-        rule, _, runs = best
-        if runs != self._search.runs:
-            self._search.begin(rule)
+            consider(further_starts(estimator, best and best[2], search.settings.deadline))
+        if best is not None and (runs := best[2]) != search.runs:
+            search.begin(best[0])
+            self._nearest = runs
             self._offer(runs)
 
     def bound(self) -> None:
@@ -92,35 +111,53 @@ class Improver:
     def improve(self, patience: float) -> None:
         """Run rounds until so many in a row have found nothing, or raise `TimeUp`."""
         search, estimator = self._search, self._estimator
-        if search.done or self._jobs == 1:
+        if search.done or (self._jobs == 1 and self._is_basic):
             return
         search.check_time()
-        runs = offered = search.runs or search.instance.any_runs()
+        runs = offered = self._start()
+        if self._system.structure.fault(runs):
+            return
         if not self._evaluation_seconds:
             self._estimate_evaluation(runs)
-        if search.runs and estimator.value(runs) == math.inf:
+        if estimator.score(runs)[1] == math.inf and not estimator.is_wide:
             estimator.widen()
-        score: Score = (0 if search.runs else math.inf, estimator.value(runs))
+        score = self._score_to_beat(runs)
         idle_rounds = 0
         while idle_rounds < patience and not search.done and time.monotonic() < self._until:
             found, found_runs = self._round(runs)
-            has_gained = found[0] < score[0] or (found < score and _beats(found[1], score[1]))
-            idle_rounds = 0 if has_gained else idle_rounds + 1
+            idle_rounds = 0 if _gains(found, score) else idle_rounds + 1
             if found < score:
                 score, runs = found, found_runs
-            if runs is not offered and self._is_time_to_offer(score[1]):
-                self._offer(offered := runs)
-        if runs is not offered:
+                self._nearest = runs
+            is_due = runs is not offered and not score[0] and self._is_time_to_offer(score[1])
+            if is_due and not self._offer(offered := runs):
+                # Doubles took a near miss for a tie. So from here on, ties are not relied on.
+                estimator.shortfalls.trusts_ties = False
+                runs = offered = self._start()
+                score, idle_rounds = self._score_to_beat(runs), idle_rounds + 1
+        if runs is not offered and not score[0]:
             self._offer(runs)
         if idle_rounds < patience and not search.done:
             raise TimeUp
 
+    def _start(self) -> Runs:
+        known = (self._search.runs, self._nearest)
+        return next((runs for runs in known if runs is not None), self._search.instance.any_runs())
+
+    def _score_to_beat(self, runs: Runs) -> Score:
+        """The evaluator has the last word on whether a start is feasible."""
+        shortfall, objective = self._estimator.score(runs)
+        return 0 if runs is self._search.runs else shortfall or math.inf, objective
+
     def _estimate_evaluation(self, runs: Runs) -> None:
         search, count = self._search, self._jobs // _JOBS_PER_SAMPLED_JOB + 1
         kept = set(islice(chain.from_iterable(runs), count))
-        sample = [[job for job in run if job in kept] for run in runs if run[0] in kept]
+        sample = [[job for job in run if job in kept] for run in runs if kept.issuperset(run[:1])]
         began = time.monotonic()
-        Trace(search.instance.evaluator, sample)
+        if self._is_basic:
+            Trace(search.instance.evaluator, sample)
+        else:
+            search.instance.evaluator.value(sample)
         # Later jobs have longer clocks, and are slower.
         self._evaluation_seconds = (
             _EVALUATION_MARGIN * (time.monotonic() - began) * self._jobs / count
@@ -139,7 +176,14 @@ class Improver:
         has_one_clock = self._is_basic and len(self._system.timed) == 1
         delay_only_hurts = has_one_clock and self._analysis.earlier_is_never_worse
         annealer = Annealer(estimator, self._rng, delay_only_hurts)
-        found = annealer.anneal(runs, int(self._moves), heat, self._until)
+        is_long = jobs >= _SLOPE_JOBS
+        if is_long and not self._is_basic:
+            (shortfall, _), runs = found = annealer.descend(runs, self._until)
+            if self._search.runs is None and not shortfall:
+                return found
+        # A long schedule that strays would not find its way back in time.
+        may_stray = bool(self._system.guards) and not is_long and self._rounds % 3 != 0
+        found = annealer.anneal(runs, int(self._moves), heat, self._until, may_stray)
         if annealer.undefined:
             self._look_into(annealer.undefined)
         return found
@@ -164,11 +208,17 @@ class Improver:
             return True
         return time.monotonic() - self._offered_at >= _SEARCHING_PER_EVALUATION * seconds
 
-    def _offer(self, runs: Runs) -> None:
+    def _offer(self, runs: Runs) -> bool:
+        """Whether the schedule is feasible."""
         began = time.monotonic()
         offer_if_feasible(self._search, runs)
         self._offered_at = time.monotonic()
         self._evaluation_seconds = self._offered_at - began
+        return self._search.instance.allows(runs)
+
+
+def _gains(score: Score, other: Score) -> bool:
+    return _beats(score[0], other[0]) or (score[0] <= other[0] and _beats(score[1], other[1]))
 
 
 def _beats(value: float, other: float) -> bool:

@@ -236,7 +236,7 @@ def _unavailability(transition: Transition) -> bool:
         names: dict[str, Node] = {START: Name(begins)}
         if waited is not None:
             names[WAITED] = renamed(waited, names)
-        transition.add_span(ends, Span(begins, renamed(transition.duration, names)))
+        transition.add_span(ends, Span(begins, renamed(transition.duration, names), period=number))
         overruns = Operation(Operator.GREATER, (Name(ends), Number(closes)))
         no_delay = Operation(Operator.MIN, (transition.state[CLOCK].initial, Number(reopens)))
         start = _larger(Name(begins), _choice(overruns, Number(reopens), no_delay))
@@ -263,7 +263,8 @@ def _flow_shop(transition: Transition) -> bool:
         names |= {MACHINE: Number(mpq(stage)), _ARRIVAL: arrival}
         for name, tree in before.items():
             if span := spans.get(name):
-                transition.add_span(own[name], Span(own[span.start], renamed(span.length, names)))
+                length = renamed(span.length, names)
+                transition.add_span(own[name], span._replace(start=own[span.start], length=length))
             else:
                 transition.define(own[name], renamed(tree, names))
         transition.add_span(own[END], Span(own[START], renamed(transition.duration, names)))

@@ -72,6 +72,8 @@ class Span(NamedTuple):
     length: Node
     kind: str = "duration"
     """What an error calls the length."""
+    period: int = 0
+    """If it is an attempt before an unavailable period, that period's number, from 1."""
 
 
 class Cost(NamedTuple):
