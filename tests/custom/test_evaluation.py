@@ -1,4 +1,4 @@
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from fractions import Fraction
 from random import Random
 
@@ -79,8 +79,8 @@ def test_both_clocks_follow_the_definition(monkeypatch, short_bits):
             error = abs(mpq(slot.start) - start) + abs(mpq(slot.end) - end)
             assert slot.job == job and error <= (1 + abs(end)) * mpq(1, 10**40)
     assert len(inside) > 80
-    # So a new field cannot reach the plain evaluator, and miss `Trace`, without failing above.
-    for field in fields(Definition):
+    # The fields with a default are no basic features, and never reach `Trace`.
+    for field in (field for field in fields(Definition) if field.default is MISSING):
         drawn = {getattr(definition, field.name) for definition in inside}
         assert len(drawn) > 1, f"oracle.random_instance must vary {field.name}"
 

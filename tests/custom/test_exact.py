@@ -196,11 +196,10 @@ def assert_labels_are_dropped_safely(instance):
     return dropped
 
 
-@pytest.mark.parametrize("rule", ["delay", "pareto"])
-def test_the_kept_labels_are_as_good_in_every_future(rule):
+def test_the_kept_labels_are_as_good_in_every_future():
     instances = (usual_instance(seed, 5) for seed in range(250))
     defined = (each for each in instances if Analysis(each.transitions).is_always_defined)
-    assert sum(assert_labels_are_dropped_safely(each, rule) for each in defined) > 500
+    assert sum(assert_labels_are_dropped_safely(each) for each in defined) > 500
 
 
 def usual_dominance(instance):

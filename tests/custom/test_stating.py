@@ -50,7 +50,7 @@ def test_attributes_are_named_as_the_fields():
     [
         ({"duration": "a + bb*t"}, "did you mean 'b'"),
         ({"objective": "weighted-tardiness"}, "weight"),
-        ({"objective": "sum(t)"}, "only the duration may use it"),
+        ({"objective": "sum(C) + t"}, "only the duration"),
         ({"release": "C"}, "only the objective"),
         ({"start": "a"}, "sum_all"),
         ({"setup": 1, "machines": 2}, "'machines' must be 1"),

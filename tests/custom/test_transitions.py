@@ -82,22 +82,25 @@ def test_every_field_of_a_problem_reaches_the_transition():
     """A field that only the evaluator knew would be ignored by all methods, and refused by none."""
     plain = {"duration": "a", "objective": "sum(C)"}
     changes = {"duration": "b", "objective": "sum(2*C)", "release": "r", "start": 1}
-    changes |= {"machines": 2, "setup": 1}
+    changes |= {"machines": 2, "setup": 1, "require": "C < 9", "precedence": [["1", "2"]]}
+    changes |= {"rejection": 1, "stages": 2, "batches": 2, "group": "g", "unavailable": [[1, 2]]}
     assert set(changes) == set(Definition.__dataclass_fields__)
 
     def described(**fields):
         transition = Transition(Definition.parse(**plain | fields), FEATURES)
-        return list(transition.trees()), transition.state, transition.machines
+        return list(transition.trees()), transition.state, transition.features
 
     for field, value in changes.items():
-        assert described(**{field: value}) != described()
+        needed = {"setup": 1} if field == "batches" else {}
+        assert described(**needed, **{field: value}) != described(**needed)
 
 
 def test_every_field_of_a_problem_reaches_its_files_and_the_instances_of_check():
     """One that was left out would have `check` say "holds" of another problem."""
     fields = {"duration": "a*B", "objective": "sum(C)", "parameters": {"B": 2}}
-    fields |= {"release": "a", "start": 1}
-    layouts = [{"machines": 2}, {"setup": 1}]
+    fields |= {"release": "a", "start": 1, "require": ["C < 9", "t > 0"], "rejection": "2*a"}
+    layouts = [{"machines": 2}, {"setup": 1, "batches": 2, "precedence": [["2", "1"]]}]
+    layouts += [{"group": "a"}, {"stages": 2, "unavailable": [[1, 2.5]]}]
     assert set(fields).union(*layouts) == set(Custom.fields)
     for layout in layouts:
         instance = Custom(**fields, **layout, a=[1, 2])

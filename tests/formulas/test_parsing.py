@@ -157,8 +157,8 @@ def test_named_objectives():
     ("text", "cause"),
     [
         ("total_tardiness", "did you mean 'total-tardiness'"),
-        *[(text, "one sum(f) or max(f)") for text in ("w*C", "max(0, C)", "sum(C) + max(C)")],
-        ("sum(sum(C))", "whole objective"),
+        ("min(C)", "write -max(-(C))"),
+        ("sum(sum(C))", "does not nest"),
         *[(text, "write makespan, which is max(C)") for text in ("Cmax", "C_max", "$C_{\\max}$")],
         ("Lmax", "write max-lateness"),
         ("Σ w_j T_j", "write weighted-tardiness"),
@@ -187,10 +187,10 @@ def test_scopes_give_the_columns(text, scope, columns):
     ("text", "scope", "cause", "place"),
     [
         ("a + C", Scope.DURATION, "only the objective", "C"),
-        ("C - t", Scope.COST, "only the duration", "t"),
+        ("a - t", Scope.JOB, "only the duration", "t"),
         ("1 + sum_before(a)", Scope.JOB, "only the duration", "sum_before(a)"),
         ("B + a", Scope.INSTANCE, "sum_all", "a"),
-        ("sum_before(a*t)", Scope.DURATION, "columns, parameters and n", "t"),
+        ("previous(a*t, 0)", Scope.DURATION, "columns, parameters and n", "t"),
         ("sum_all(sum_all(a))", Scope.JOB, "columns, parameters and n", "sum_all(a)"),
         ("i.a", Scope.JOB, "only an assumption", "i.a"),
         ("i.a < w", Scope.ASSUMPTION, "i.w or j.w", "w"),

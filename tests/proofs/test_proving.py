@@ -60,7 +60,7 @@ def test_a_failure_is_explained():
 
 
 def test_a_key_may_not_use_the_clock():
-    with pytest.raises(InputError, match="only the duration may use it"):
+    with pytest.raises(InputError, match="only the duration"):
         prove_rule(SMITH.statement, [rule_of("a", "t").statement.definition.duration], 1)
 
 

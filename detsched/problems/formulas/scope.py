@@ -53,9 +53,9 @@ _VARIABLES = {
     BATCH: ("the number of the job's batch", _ON_THE_CLOCK),
 }
 _PLACES = {
-    Scope.SETUP: "the setup",
-    Scope.DURATION: "the duration",
-    Scope.COST: "require and the objective's sum(f) or max(f)",
+    _ON_THE_CLOCK: "the duration, the setup, 'require' and the objective's f",
+    _IN_A_RUN: "the duration, 'require' and the objective's f",
+    (Scope.COST,): "the objective, inside sum(…) or max(…), and 'require'",
 }
 TIME_VARIABLES = frozenset({"t", "waited", "C"})
 """Those that are read from the clock."""
@@ -108,12 +108,12 @@ class _Checker:
     def columns_used(self) -> Iterator[str]:
         for node in walk(self.formula.tree):
             if previous := previous_terms(node):
-                self._allow(node, "previous", _IN_A_RUN)
+                self._allow(node, "previous is about the job before", _IN_A_RUN)
                 for term in previous:
                     yield from self._term_columns(Gather.PREVIOUS, term)
             elif isinstance(node, Aggregate):
                 if node.gather.is_running:
-                    self._allow(node, node.gather, _IN_A_RUN)
+                    self._allow(node, f"{node.gather} is about the earlier jobs", _IN_A_RUN)
                 if node.gather.is_running or node.gather.is_overall:
                     yield from self._term_columns(node.gather, node.term)
             elif isinstance(node, Name) and (column := self._column(node)):
@@ -124,15 +124,14 @@ class _Checker:
 
     def _allow(self, node: Node, what: str, scopes: tuple[Scope, ...]) -> None:
         if self.scope not in scopes:
-            places = ", ".join(_PLACES[scope] for scope in scopes)
-            raise self._refusal(node, f"only {places} may use {what}")
+            raise self._refusal(node, f"{what}; only {_PLACES[scopes]} may use it")
 
     def _column(self, node: Name) -> str | None:
         """The column that a name outside any aggregate stands for, if it is one."""
         name = node.name
         if name in _VARIABLES:
             meaning, scopes = _VARIABLES[name]
-            self._allow(node, f"{node.source}, which is {meaning}", scopes)
+            self._allow(node, f"{node.source} is {meaning}", scopes)
             return None
         if self._is_shared(name) or name == HAS_BEGUN:
             return None

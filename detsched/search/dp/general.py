@@ -67,7 +67,11 @@ class _Key(NamedTuple):
     is_feasible: bool
 
 
-_Bucket: TypeAlias = tuple[_Key, list[_Label]]
+class _Bucket(NamedTuple):
+    key: _Key
+    labels: list[_Label]
+    in_next_run: list[_Label]
+    """Those that are worth closing the present run with, once they have done so."""
 
 
 def general_dp(search: Search[Custom]) -> None:
@@ -99,7 +103,8 @@ class _Programme:
 
     def run(self) -> None:
         initial = self._steps.initial
-        first: _Bucket = _Key(0, None, 1, initial[self._timed :], True), [(initial, (), None)]
+        empty: list[_Label] = [(initial, (), None)]
+        first = _Bucket(_Key(0, None, 1, initial[self._timed :], True), empty, self._closed(empty))
         order = in_given_order(self._system.identical_jobs)
         self._begin_layer(1)
         each_layer = layers([first], order, self._extended, self._pruned, self._search.check_time)
@@ -114,27 +119,33 @@ class _Programme:
         self._best: _Path = None
         self._to_beat: End = math.inf if self._search.value is None else self._search.value
         if self._sensitivity:
-            self._rule = _Dominance(self._sensitivity.after(placed))
+            self._rule = self._closing_rule = _Dominance(self._sensitivity.after(placed))
+            if self._structure.most_runs > 1 and placed < self._jobs:
+                self._closing_rule = _Dominance(self._sensitivity.before(placed, opens=True))
         else:
             of_totals = NOT_NEGATIVE if self._system.objective == Name(COST) else ANYTHING
-            self._rule = _Dominance(
-                [ANYTHING] * self._timed + [of_totals] * len(self._system.costs)
-            )
+            ranges = [ANYTHING] * self._timed + [of_totals] * len(self._system.costs)
+            self._rule = self._closing_rule = _Dominance(ranges)
+
+    def _closed(self, labels: list[_Label]) -> list[_Label]:
+        return [(self._steps.next_run(state), totals, path) for state, totals, path in labels]
 
     def _extended(self, buckets: list[_Bucket], job: int) -> list[_Bucket]:
-        result, next_run = [], self._steps.next_run
-        for key, labels in buckets:
-            for advance in self._structure.advances(key.subset, key.last, key.runs, job):
+        result = []
+        for (subset, last, runs, _, was_feasible), labels, in_next_run in buckets:
+            for advance in self._structure.advances(subset, last, runs, job):
                 if advance:
-                    labels = [(next_run(state), totals, path) for state, totals, path in labels]
-                runs = key.runs + advance if self._counts_runs else 1
-                for is_feasible, reached in enumerate(self._placed(labels, job, advance)):
+                    labels = in_next_run if advance == 1 else self._closed(labels)
+                count = runs + advance if self._counts_runs else 1
+                for is_feasible, reached in zip(
+                    (False, was_feasible), self._placed(labels, job, advance)
+                ):
                     if reached:
-                        subset, untimed = key.subset | 1 << job, reached[0][0][self._timed :]
-                        holds = bool(is_feasible and key.is_feasible)
-                        result.append(
-                            (_Key(subset, self._stands_for[job], runs, untimed, holds), reached)
+                        untimed = reached[0][0][self._timed :]
+                        key = _Key(
+                            subset | 1 << job, self._stands_for[job], count, untimed, is_feasible
                         )
+                        result.append(_Bucket(key, reached, []))
         return result
 
     def _placed(
@@ -155,19 +166,23 @@ class _Programme:
 
     def _pruned(self, arrivals: list[_Bucket], subset: int) -> list[_Bucket]:
         buckets: defaultdict[_Key, list[_Label]] = defaultdict(list)
-        for key, labels in arrivals:
+        for key, labels, _ in arrivals:
             buckets[key] += labels
-        kept = [(key, self._rule.kept(labels, self._timed)) for key, labels in buckets.items()]
-        if self._structure.may_reject or subset.bit_count() == self._jobs:
+        kept, is_whole = [], subset.bit_count() == self._jobs
+        for key, labels in buckets.items():
+            labels = self._rule.kept(labels, self._timed)
+            may_close = key.runs < self._structure.most_runs and not is_whole
+            closing = self._closing_rule.kept(labels, self._timed) if may_close else []
+            kept.append(_Bucket(key, labels, self._closed(closing)))
+            size = _LABEL_BYTES + sum([x.__sizeof__() for part in labels[0][:2] for x in part])
+            self._budget.spend(_BUCKET_BYTES + (len(labels) + len(closing)) * size)
+        if self._structure.may_reject or is_whole:
             self._finish(kept, [job for job in range(self._jobs) if not subset >> job & 1])
-        for _, labels in kept:
-            numbers = sum(number.__sizeof__() for part in labels[0][:2] for number in part)
-            self._budget.spend(_BUCKET_BYTES + len(labels) * (_LABEL_BYTES + numbers))
         return kept
 
     def _finish(self, buckets: list[_Bucket], rejected: list[int]) -> None:
         """Note the best of these labels as whole schedules."""
-        for key, labels in buckets:
+        for key, labels, _ in buckets:
             for _, totals, path in labels:
                 value = self._steps.objective(totals, rejected)
                 if key.is_feasible and value < self._to_beat:

@@ -17,7 +17,7 @@ usual rule, an earlier clock and no higher cost, is the case of ranges from 0 to
 ...     clock = Sensitivity(Analysis(system)).after(1)[0]
 ...     return float(clock.low), float(clock.high)
 >>> clock_range(objective="sum(C)"), clock_range(objective="-max(C)")
-((6.0, 6.0), (-6.0, 0.0))
+((6.0, 6.0), (-4.0, -4.0))
 >>> clock_range(objective="sum(C)", require="C <= 9")
 (6.0, inf)
 """
@@ -27,8 +27,6 @@ from functools import reduce
 from operator import add, or_
 from typing import NamedTuple, TypeAlias
 
-from gmpy2 import mpq
-
 from detsched.problems.custom.transitions.analysis import Analysis
 from detsched.problems.custom.transitions.transition import (
     DURATION,
@@ -36,6 +34,7 @@ from detsched.problems.custom.transitions.transition import (
     HAS_BEGUN,
     POSITION,
     START,
+    Cost,
 )
 from detsched.problems.formulas import (
     Box,
@@ -53,9 +52,6 @@ from detsched.problems.formulas.intervals import ANYTHING, NOT_NEGATIVE, NOUGHT,
 
 _Tangents: TypeAlias = dict[str, Range]
 """How far each name moves for a unit of one state variable. One that is left out stays."""
-
-# A maximum follows each of its two operands in part.
-_SHARES = {Combine.SUM: UNIT, Combine.MAX: Range(mpq(0), mpq(1))}
 
 
 class _Column(NamedTuple):
@@ -75,6 +71,7 @@ class Sensitivity:
         self._analysis, self._system = analysis, (system := analysis.system)
         self._end = Operation(Operator.ADD, (Name(START), system.duration))
         self._broken = [Operation(Operator.NOT, (guard,)) for guard in system.guards]
+        self._decisions = [False, True] if system.structure.most_runs > 1 else [False]
         self._known: dict[tuple[object, ...], Range] = {}
         self._of_totals = [
             self._slopes(system.objective, name, analysis.totals) for name in system.costs
@@ -84,41 +81,53 @@ class Sensitivity:
     def after(self, placed: int) -> list[Range]:
         """λ for each timed variable and then each total, once so many jobs are placed."""
         for count in reversed(range(placed, min(self._by_placed))):
-            self._by_placed[count] = self._step_back(count, self._by_placed[count + 1])
+            cases = [self.before(count, opens) for opens in self._decisions]
+            if self._system.penalties is not None:
+                # The schedule may also end here.
+                cases.append(self._by_placed[len(self._system.rows)])
+            self._by_placed[count] = [reduce(or_, ranges) for ranges in zip(*cases)]
         return self._by_placed[placed]
 
-    def _step_back(self, placed: int, later: list[Range]) -> list[Range]:
-        system, timed = self._system, len(self._system.timed)
-        shares = (_SHARES[cost.combine] for cost in system.costs.values())
-        of_costs = [share * total for share, total in zip(shares, later[timed:])]
+    def before(self, placed: int, opens: bool) -> list[Range]:
+        """The same if a job is sure to follow: in a later run if it `opens`, or else in this."""
+        system, timed, later = self._system, len(self._system.timed), self.after(placed + 1)
+        of_totals, of_costs = [], []
+        for cost, of_next_total in zip(system.costs.values(), later[timed:]):
+            kept, added = self._shares(cost)
+            of_totals.append(kept * of_next_total)
+            of_costs.append(added * of_next_total)
         ranges = []
         for name in system.timed:
             effects = (
                 _dot([*column.state, *column.costs], [*later[:timed], *of_costs]) + column.guards
-                for column in self._columns(name, placed)
+                for column in self._columns(name, placed, opens)
             )
             # A running total that is not in the box may have no value to compare.
             ranges.append(reduce(or_, effects) if name in self._analysis.box else ANYTHING)
-        if system.penalties is None:
-            return ranges + of_costs
-        # The schedule may also end here.
-        return list(map(or_, ranges + of_costs, self._by_placed[len(system.rows)]))
+        return ranges + of_totals
 
-    def _columns(self, name: str, placed: int) -> Iterator[_Column]:
-        """For each decision: any job, in the same run or as the first of the next."""
-        system, most = self._system, self._system.structure.most_runs
-        places = Interval(placed + 1 if most == 1 else 2, placed + 1)
-        places &= Interval(1, max(2, system.structure.longest_run))
-        cases = [({name: UNIT}, {POSITION: places, HAS_BEGUN: Interval(1, 1)})]
-        if most > 1:
-            opened = {
-                other: self._tangent(system.state[other].in_next_batch, {name: UNIT}, 0, {})
+    def _shares(self, cost: Cost) -> tuple[Range, Range]:
+        """The slopes of a total in its earlier value, and in the next job's cost."""
+        if cost.combine is Combine.SUM:
+            return UNIT, UNIT
+        # On one machine, the next job is sure to end last.
+        is_makespan = cost.of_job == Name(END) and self._system.machines == 1
+        return (NOUGHT, UNIT) if is_makespan else (NOUGHT | UNIT, NOUGHT | UNIT)
+
+    def _columns(self, name: str, placed: int, opens: bool) -> Iterator[_Column]:
+        """For each job that may come next."""
+        system, structure, tangents = self._system, self._system.structure, {name: UNIT}
+        if opens:
+            known = {POSITION: Interval(1, 1), HAS_BEGUN: Interval(0, 0)}
+            tangents = {
+                other: self._tangent(system.state[other].in_next_batch, tangents, 0, {})
                 for other in (system.timed if system.has_batches else ())
             }
-            cases.append((opened, {POSITION: Interval(1, 1), HAS_BEGUN: Interval(0, 0)}))
-        for tangents, known in cases:
-            for job, *_ in system.identical_jobs:
-                yield self._column(dict(tangents), job, known)
+        else:
+            last = min(placed + 1, max(2, structure.longest_run))
+            places = Interval(last if structure.most_runs == 1 else 2, last)
+            known = {POSITION: places, HAS_BEGUN: Interval(1, 1)}
+        return (self._column(dict(tangents), job, known) for job, *_ in system.identical_jobs)
 
     def _column(self, tangents: _Tangents, job: int, known: Box) -> _Column:
         system, rounding = self._system, self._system.rounding
