@@ -20,8 +20,8 @@ slow work raises `OutOfTime`.
 Analysis. `degree`, `is_linear` and `why_not_piecewise_linear` judge a tree by its form. The rest
 take specialised trees on `Interval`s. `linear_pieces` gives the exact `Piece`s of a tree in one
 variable, for `least` and `greatest`, or raises `NotPiecewiseLinear`. For any tree on a `Box`,
-`enclose` bounds the value, and `never_falls` says yes only where that is certain. They take `k` and
-`n` to be whole numbers.
+`enclose` bounds the value, `slopes` its steepness, and `never_falls` says yes only where that is
+certain. They take `k` and `n` to be whole numbers.
 
 Doubles, for heuristics only. `array_value` works on NumPy arrays and `compile_floats` on plain
 floats. Both give NaN where the tree is undefined.
@@ -45,10 +45,11 @@ mpq(35,2)
 True
 """
 
+from detsched.problems.formulas.chords import never_falls, slopes
 from detsched.problems.formulas.compiling import Compiled, compile_tree
 from detsched.problems.formulas.deadline import OutOfTime, cut_off_at
 from detsched.problems.formulas.doubles import array_value, compile_floats, to_float
-from detsched.problems.formulas.enclosing import Box, Enclosure, enclose, never_falls, slopes
+from detsched.problems.formulas.enclosing import Box, Enclosure, enclose
 from detsched.problems.formulas.evaluating import TooLarge, Undefined
 from detsched.problems.formulas.exact import value, within_limit
 from detsched.problems.formulas.forms import degree, is_linear, may_round, why_not_piecewise_linear
@@ -58,7 +59,6 @@ from detsched.problems.formulas.parsing import (
     Combine,
     Objective,
     Term,
-    is_name,
     parse,
     parse_keys,
     parse_objective,
@@ -80,6 +80,7 @@ from detsched.problems.formulas.scope import (
     is_about_pairs,
 )
 from detsched.problems.formulas.substituting import empty_value, extended, shared_values, substitute
+from detsched.problems.formulas.tokens import is_name
 from detsched.problems.formulas.tree import (
     BATCH,
     COMPARISONS,

@@ -1,18 +1,16 @@
 """The natural interval extension of a formula, as in Moore, "Interval Analysis" (1966).
 
-It answers these questions, and a bound or a yes is never wrong:
+It answers two questions, and a bound is never wrong:
 - `enclose`: what values does the tree take while its variables range over a box? A term that is
   piecewise linear in one variable gets its exact range from its pieces.
-- `slopes` and `never_falls`: how steep is it in one variable, and is it nondecreasing?
 - `real_range`: where is its real value, which the exact evaluator's differs from if that rounds?
 """
 
 import math
 import operator
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property, lru_cache, reduce
-from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 from gmpy2 import mpq
@@ -33,7 +31,6 @@ from detsched.problems.formulas.forms import has_steps, is_whole
 from detsched.problems.formulas.intervals import (
     ANYTHING,
     NEARLY_ONE,
-    NOT_NEGATIVE,
     NOUGHT,
     UNIT,
     Domain,
@@ -48,7 +45,6 @@ from detsched.problems.formulas.piecewise import (
     greatest,
     least,
     linear_pieces,
-    slope_range,
 )
 from detsched.problems.formulas.tree import (
     OVER_ALL,
@@ -88,34 +84,8 @@ class Enclosure:
 
 def enclose(tree: Node, box: Box) -> Enclosure:
     """Sound bounds, which are the tightest for a tree that is linear in a few pieces."""
-    values, may_be_undefined, _ = _Encloser(box).term(tree)
+    values, may_be_undefined, _ = Encloser(box).term(tree)
     return Enclosure(values.low, values.high, may_be_undefined)
-
-
-def never_falls(tree: Node, variable: str, box: Box, *, up_to_rounding: bool = False) -> bool:
-    """True only if the tree is defined on the whole box and never falls as the variable rises.
-
-    False means not shown. Rounding can make a rising function fall in its 62nd digit: `sqrt(t)`
-    is exactly 1/3 at 1/9, and rounded on either side. So a fractional power of the variable gets
-    a yes only `up_to_rounding`, which takes such functions at their true values. A comparison or
-    a `floor` would magnify the slip, so their operands are always judged as rounded.
-    """
-    return slopes(tree, variable, box, up_to_rounding=up_to_rounding).low >= 0
-
-
-def slopes(tree: Node, variable: str, box: Box, *, up_to_rounding: bool = False) -> Range:
-    """Holds the slope of every chord in one variable, wherever in the box the others stay.
-
-    A jump is infinitely steep. If the tree may be undefined on the box, nothing is known.
-
-    >>> from detsched.problems.formulas import parse
-    >>> slopes(parse("t + max(0, 10 - t/2)", "duration").tree, "t", {"t": Interval(0)})
-    Range(low=mpq(1,2), high=mpq(1,1))
-    """
-    encloser = _Encloser(box)
-    if encloser.term(tree).may_be_undefined:
-        return ANYTHING
-    return _Slopes(variable, encloser).of(tree, up_to_rounding)
 
 
 def real_range(tree: Node, names: Names) -> Range:
@@ -184,13 +154,13 @@ def operate(operation: Operator, operands: list[Range]) -> Range:
     return _RANGES.apply(operation, operands)
 
 
-def _truth(values: Range) -> bool | None:
+def truth_of(values: Range) -> bool | None:
     return False if values == NOUGHT else None if values.holds_zero else True
 
 
 def _indicator(values: Range) -> Range:
     """Whether the numbers are other than 0, as 1 or 0."""
-    truth = _truth(values)
+    truth = truth_of(values)
     return Range(ZERO, ONE) if truth is None else UNIT if truth else NOUGHT
 
 
@@ -209,20 +179,20 @@ def _comparison(sign: Operator) -> Callable[[Range, Range], Range]:
     return outcomes
 
 
-def _items_within(items: Items, index: Range) -> Sequence[mpq]:
+def items_within(items: Items, index: Range) -> Sequence[mpq]:
     first, last = max(ONE, index.low), min(mpq(len(items.values)), index.high)
     if first > last:
         return ()
     return items.values[math.ceil(finite(first)) - 1 : int(finite(last))]
 
 
-def _hull(numbers: Sequence[mpq]) -> Range:
+def hull(numbers: Sequence[mpq]) -> Range:
     return Range(min(numbers), max(numbers)) if numbers else ANYTHING
 
 
 _RANGES: Arithmetic[Range] = Arithmetic(
     number=point,
-    truth=_truth,
+    truth=truth_of,
     operations={
         Operator.ADD: operator.add,
         Operator.MULTIPLY: operator.mul,
@@ -237,7 +207,7 @@ _RANGES: Arithmetic[Range] = Arithmetic(
         Operator.SQRT: lambda x: intervals.power(x, point(HALF)),
         Operator.EXP: intervals.exp,
         Operator.LOG: intervals.log,
-        Operator.ITEM: lambda items, index: _hull(_items_within(items, index)),
+        Operator.ITEM: lambda items, index: hull(items_within(items, index)),
         Operator.IF: lambda _, *branches: reduce(operator.or_, branches),
         Operator.NOT: lambda x: UNIT - _indicator(x),
         Operator.AND: lambda *reached: operate(Operator.MIN, list(map(_indicator, reached))),
@@ -273,7 +243,7 @@ class _Term(NamedTuple):
     """Only of a term that is piecewise linear in its one variable."""
 
 
-class _Encloser(Evaluator[Range]):
+class Encloser(Evaluator[Range]):
     """Encloses the terms of one tree, each once. The tree must outlive it."""
 
     def __init__(self, box: Box) -> None:
@@ -316,11 +286,11 @@ class _Encloser(Evaluator[Range]):
     def _item(self, listed: Node, index: Node) -> _Term:
         places, may_be_undefined, _ = self.term(index)
         if isinstance(listed, Items):
-            values, length = _hull(_items_within(listed, places)), len(listed.values)
+            values, length = hull(items_within(listed, places)), len(listed.values)
         else:
             domain = self._box.get(listed.name) if isinstance(listed, Name) else None
             values, length = self.value(listed), domain.length if isinstance(domain, Domain) else 0
-        is_whole_index = _has_whole_values(index, places) or is_whole(index, self._whole_names)
+        is_whole_index = has_whole_values(index, places) or is_whole(index, self._whole_names)
         fits = is_whole_index and places.low >= 1 and places.high <= length
         return _Term(values, may_be_undefined or not fits)
 
@@ -350,140 +320,10 @@ def _may_fail(node: Operation, operands: list[Range]) -> bool:
         case Operator.LOG:
             return first.low <= 0
         case Operator.POWER:
-            whole = _has_whole_values(node.operands[1], last)
+            whole = has_whole_values(node.operands[1], last)
             return (first.holds_zero and last.low < 0) or (first.low < 0 and not whole)
     return node.operator not in TOTAL
 
 
-def _has_whole_values(node: Node, values: Range) -> bool:
+def has_whole_values(node: Node, values: Range) -> bool:
     return is_whole(node) or (values.is_point and values.low % 1 == 0)
-
-
-@dataclass
-class _Slopes:
-    """Bounds on the slope (f(y) - f(x))/(y - x) of every chord, for x < y in one variable.
-
-    The other variables are fixed anywhere in the box, and jumps have infinite slopes. Unlike a mere
-    direction, this shows that `t + (a - t/2)/k` never falls, though its second term does. Only
-    terms that are defined on the whole box are visited. `smooth` ignores their rounding.
-    """
-
-    variable: str
-    encloser: _Encloser
-    _known: dict[tuple[int, bool], Range] = field(default_factory=dict)
-
-    def of(self, node: Node, smooth: bool) -> Range:
-        if (id(node), smooth) not in self._known:
-            check_deadline()
-            self._known[id(node), smooth] = self._find(node, smooth)
-        return self._known[id(node), smooth]
-
-    def _find(self, node: Node, smooth: bool) -> Range:
-        if self.variable not in variables(node) or self.encloser.value(node).is_point:
-            return NOUGHT
-        if isinstance(node, Name):
-            return UNIT
-        assert isinstance(node, Operation)
-        if pieces := self.encloser.term(node).pieces:
-            return Range(*slope_range(pieces))
-        first, last = node.operands[0], node.operands[-1]
-        match node.operator:
-            case Operator.IF:
-                return self._choice(node, smooth)
-            case Operator.ITEM:
-                # Between whole indices, a chord's slope is a mean of successive differences.
-                places, steps = self.encloser.value(last), []
-                if isinstance(first, Items):
-                    steps = [y - x for x, y in pairwise(_items_within(first, places))]
-                return self.of(last, smooth=False) * _hull(steps)
-            case Operator.AND | Operator.OR:
-                return reduce(operator.or_, map(self._truth, self.encloser.reached(node)[0]))
-            case Operator.NOT:
-                return -self._truth(first)
-            case Operator.IMPLIES:
-                return -self._truth(first) | self._truth(last)
-            case Operator.FLOOR | Operator.CEIL:
-                return self.of(first, smooth=False) * NOT_NEGATIVE
-            case Operator.GREATER | Operator.GREATER_EQUAL:
-                return self._gap(first, last) * NOT_NEGATIVE
-            case Operator.LESS | Operator.LESS_EQUAL:
-                return self._gap(last, first) * NOT_NEGATIVE
-            case Operator.EQUAL | Operator.NOT_EQUAL:
-                return self._gap(first, last) * ANYTHING
-        return self._arithmetic(node, smooth)
-
-    def _gap(self, left: Node, right: Node) -> Range:
-        return self.of(left, smooth=False) - self.of(right, smooth=False)
-
-    def _truth(self, node: Node) -> Range:
-        """The slopes of `node != 0`."""
-        values = self.encloser.value(node)
-        if _truth(values) is not None:
-            return NOUGHT
-        return self.of(node, smooth=False) * _signs(values) * NOT_NEGATIVE
-
-    def _choice(self, node: Operation, smooth: bool) -> Range:
-        condition, *branches = self.encloser.reached(node)[0]
-        within = reduce(operator.or_, (self.of(branch, smooth) for branch in branches))
-        jump = self.encloser.value(branches[0]) - self.encloser.value(branches[-1])
-        return within + self._truth(condition) * jump
-
-    def _arithmetic(self, node: Operation, smooth: bool) -> Range:
-        slopes = [self.of(operand, smooth) for operand in node.operands]
-        values = [self.encloser.value(operand) for operand in node.operands]
-        match node.operator:
-            case Operator.ADD:
-                return reduce(operator.add, slopes)
-            case Operator.NEGATE:
-                return -slopes[0]
-            case Operator.ABS:
-                return slopes[0] * _signs(values[0])
-            case Operator.MIN | Operator.MAX:
-                return reduce(operator.or_, slopes)
-            case Operator.MULTIPLY:
-                return _product_slopes(values, slopes)
-            case Operator.DIVIDE:
-                inverse = values[1].reciprocal()
-                inverse_slopes = -slopes[1] * inverse * inverse
-                return _product_slopes([values[0], inverse], [slopes[0], inverse_slopes])
-            # A rounded `exp` or `log` never falls, but it moves in tiny steps.
-            case Operator.EXP:
-                return slopes[0] * (self.encloser.value(node) if smooth else NOT_NEGATIVE)
-            case Operator.LOG:
-                return slopes[0] * (values[0].reciprocal() if smooth else NOT_NEGATIVE)
-            case Operator.SQRT:
-                values, slopes = [*values, point(HALF)], [*slopes, NOUGHT]
-                is_exact = False
-            case Operator.POWER:
-                is_exact = _has_whole_values(node.operands[1], values[1])
-            case _:
-                raise NotImplementedError(f"no slopes for {node.operator}")
-        if smooth or is_exact:
-            return _power_slopes(values, slopes)
-        return (slopes[0] | slopes[1]) * ANYTHING
-
-
-def _signs(values: Range) -> Range:
-    """The slopes of `abs` on these numbers."""
-    return UNIT if values.low >= 0 else -UNIT if values.high <= 0 else -UNIT | UNIT
-
-
-def _product_slopes(values: list[Range], slopes: list[Range]) -> Range:
-    """The change in f·g is f(y) times the change in g, plus g(x) times the change in f."""
-    product, product_slopes = values[0], slopes[0]
-    for factor, factor_slopes in zip(values[1:], slopes[1:]):
-        product_slopes = product * factor_slopes + factor * product_slopes
-        product = product * factor
-    return product_slopes
-
-
-def _power_slopes(values: list[Range], slopes: list[Range]) -> Range:
-    """By the mean value theorem, from the derivatives in the base and in the exponent."""
-    (base, exponent), (base_slopes, exponent_slopes) = values, slopes
-    through_base = exponent * intervals.power(base, exponent - UNIT) * base_slopes
-    if exponent_slopes == NOUGHT:
-        return through_base
-    if base.low <= 0:
-        return ANYTHING
-    logarithm = intervals.log(base) * NEARLY_ONE
-    return through_base + logarithm * intervals.power(base, exponent) * exponent_slopes

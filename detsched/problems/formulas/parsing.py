@@ -1,7 +1,7 @@
 """From a formula's text to its tree. Nothing is ever run.
 
 Python's `ast` supplies the grammar. But Python's own tokenizer would fold Unicode names, round
-literals, reserve `lambda` and print warnings. So the text is cut into tokens here, and `ast` is
+literals, reserve `lambda` and print warnings. So the text is cut by `tokens`, and `ast` is
 shown only their shape, in which every name is `x` and every number `0`.
 """
 
@@ -11,20 +11,19 @@ import re
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
 from enum import StrEnum
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from typing import NamedTuple
 
 from detsched.problems.errors import InputError, quoted
 from detsched.problems.formulas.diagnostics import (
     CHOICE_HINT,
-    SIGN_HINTS,
     in_small_letters,
     marked,
-    missing_operator,
     objective_hint,
     unknown_function,
     unknown_name,
 )
+from detsched.problems.formulas.tokens import MAX_LEVELS, TOO_DEEP, tokens_of
 from detsched.problems.formulas.tree import (
     HAS_BEGUN,
     IN_BRACKETS,
@@ -51,31 +50,10 @@ NAMED_OBJECTIVES = {
     "weighted-tardiness": "sum(weight*max(0, C - due))",
     "tardy-jobs": "sum(C > due)",
 }
-MAX_CHARACTERS = 2_000
-MAX_LEVELS = 50
 # A chained comparison holds each middle operand twice, so chains within chains double at every
 # level. Without such nesting, no formula within the limit on characters comes near this.
 _MOST_REPEATED_NODES = 10_000
-_TOO_DEEP = f"nested more than {MAX_LEVELS} levels deep, the limit"
 
-_ANY_NAME, _ANY_NUMBER = "x", "0"
-_WORDS = frozenset({"and", "or", "not", "if", "else"})
-_DIGITS = r"[0-9]+(?:_[0-9]+)*"
-_NUMBER = re.compile(rf"(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][+-]?[0-9]+)?")
-_SIGNS = {
-    **{sign: sign for sign in ("**", "<=", ">=", "==", "!=", *"+-*/<>()[],")},
-    **dict.fromkeys("·×⋅∙∗", "*"),
-    **dict.fromkeys("−–", "-"),
-    **dict.fromkeys("÷∕", "/"),
-    **dict.fromkeys("≤⩽", "<="),
-    **dict.fromkeys("≥⩾", ">="),
-    "≠": "!=",
-    "^": "**",
-}
-# Unicode lets raised dots into names, where `b·t` would be one column.
-_RAISED_DOTS = "\u00b7\u0387"
-_SUBSCRIPTS = "₀₁₂₃₄₅₆₇₈₉"
-_PAIR_PREFIXES = ("i.", "j.")
 _LIKE_A_NAME = re.compile(r"[A-Za-z][A-Za-z_ -]{3,40}")
 # The other functions' names are free for columns and parameters.
 _NEVER_NAMES = ("sum_all", "sum_before", "prod_before")
@@ -83,7 +61,6 @@ _GATHERS = (*_NEVER_NAMES, "max_all", "min_all")
 _ONE_OPERAND = ("abs", "floor", "ceil", "sqrt", "exp", "log", *_GATHERS)
 _TWO_OPERANDS = ("implies", "previous")
 _FUNCTIONS = ("min", "max", *_ONE_OPERAND, *_TWO_OPERANDS)
-_CLOSING = {"(": ")", "[": "]"}
 _COMPARISONS: dict[type[ast.cmpop], Operator] = {
     ast.Lt: Operator.LESS,
     ast.LtE: Operator.LESS_EQUAL,
@@ -187,11 +164,6 @@ def parse_objective(text: object, field: str = "objective") -> Objective:
     return Objective(given, whole, tuple(terms.values()))
 
 
-def is_name(text: str) -> bool:
-    """Whether a formula can call a column or a parameter by this name."""
-    return bool(text) and _name_end(text, 0) == len(text) and text not in _WORDS
-
-
 def _part(reader: "_Reader", syntax: ast.expr, field: str) -> Formula:
     """A part of a text as a formula of its own. A refusal shows the whole text."""
     reader.tree(syntax)
@@ -214,7 +186,7 @@ class _Reader:
 
     def __init__(self, text: str, field: str) -> None:
         self._text, self._field = text, field
-        self._tokens = _tokens(text, field)
+        self._tokens = tokens_of(text, field)
         shapes = [token.shape for token in self._tokens]
         self._columns = list(accumulate((len(shape) + 1 for shape in shapes[:-1]), initial=0))
         self._repeated_nodes = self._open_brackets = 0
@@ -226,7 +198,7 @@ class _Reader:
         try:
             return ast.parse(shape, mode="eval").body
         except (RecursionError, MemoryError):  # How Python says that its parser's stack is full.
-            raise marked(self._field, self._text, 0, len(self._text), _TOO_DEEP) from None
+            raise marked(self._field, self._text, 0, len(self._text), TOO_DEEP) from None
         except SyntaxError as error:
             column = error.offset - 1 if error.offset else len(shape)
             token = self._tokens[bisect_right(self._columns, column) - 1]
@@ -260,7 +232,7 @@ class _Reader:
         """Our tree for `syntax`, which stands inside `level` operations."""
         source, offset = self.source(syntax), self._span(syntax)[0]
         if level > MAX_LEVELS:
-            raise self.refusal(syntax, _TOO_DEEP)
+            raise self.refusal(syntax, TOO_DEEP)
         match syntax:
             case ast.Constant():
                 try:
@@ -411,83 +383,3 @@ def _chain(
 
 def _size(tree: Node) -> int:
     return sum(1 for _ in walk_deep(tree))
-
-
-class _Token(NamedTuple):
-    shape: str
-    """What Python is shown: `_ANY_NAME`, `_ANY_NUMBER`, a sign or a word."""
-    start: int
-    end: int
-
-
-def _tokens(text: str, field: str) -> list[_Token]:
-    """The tokens of a formula that keeps to the limits and closes its brackets."""
-    if len(text) > MAX_CHARACTERS:
-        cause = f"longer than {MAX_CHARACTERS:,} characters, the limit"
-        raise marked(field, text, MAX_CHARACTERS, len(text), cause)
-    tokens: list[_Token] = []
-    while rest := text[tokens[-1].end if tokens else 0 :].lstrip():
-        tokens.append(_token_at(text, len(text) - len(rest), field))
-    if not tokens:
-        raise marked(field, text, 0, 0, "the formula is empty")
-    if fault := _unbalanced(tokens) or _side_by_side(tokens, text):
-        token, cause = fault
-        raise marked(field, text, token.start, token.end, cause)
-    return tokens
-
-
-def _token_at(text: str, start: int, field: str) -> _Token:
-    if number := _NUMBER.match(text, start):
-        return _Token(_ANY_NUMBER, start, number.end())
-    if text.startswith(_PAIR_PREFIXES, start) and (end := _name_end(text, start + 2)) > start + 2:
-        return _Token(_ANY_NAME, start, end)
-    if (end := _name_end(text, start)) > start:
-        return _Token(text[start:end] if text[start:end] in _WORDS else _ANY_NAME, start, end)
-    pair = text[start : start + 2]
-    sign = pair if pair in _SIGNS or pair in SIGN_HINTS else text[start]
-    if sign in _SIGNS:
-        return _Token(_SIGNS[sign], start, start + len(sign))
-    hint = f"; {SIGN_HINTS[sign]}" if sign in SIGN_HINTS else ""
-    if sign == "=" and not text[:start].strip():
-        hint = "; leave out the = with which a spreadsheet's formula begins"
-    cause = f"{quoted(sign)} is not part of a formula{hint}"
-    raise marked(field, text, start, start + len(sign), cause)
-
-
-def _name_end(text: str, start: int) -> int:
-    if not text[start : start + 1].isidentifier():
-        return start
-    end = start + 1
-    while end < len(text) and _continues_name(text[end]):
-        end += 1
-    return end
-
-
-def _continues_name(char: str) -> bool:
-    return char in _SUBSCRIPTS or (char not in _RAISED_DOTS and f"x{char}".isidentifier())
-
-
-def _unbalanced(tokens: list[_Token]) -> tuple[_Token, str] | None:
-    opened: list[_Token] = []
-    for token in tokens:
-        if token.shape in _CLOSING:
-            opened.append(token)
-            if len(opened) > MAX_LEVELS:
-                return token, _TOO_DEEP
-        elif token.shape in _CLOSING.values():
-            if not opened:
-                return token, "this bracket closes nothing"
-            if token.shape != (expected := _CLOSING[opened.pop().shape]):
-                return token, f"the open bracket needs {expected}"
-    return (opened[-1], "this bracket is never closed") if opened else None
-
-
-def _side_by_side(tokens: list[_Token], text: str) -> tuple[_Token, str] | None:
-    """`2t` is not read as a product, since people disagree on what `1/2t` means."""
-    operands = _ANY_NAME, _ANY_NUMBER
-    for left, right in pairwise(tokens):
-        is_call = left.shape == _ANY_NAME and right.shape == "("
-        if left.shape in (*operands, ")", "]") and right.shape in (*operands, "(") and not is_call:
-            words = [text[token.start : token.end] for token in (left, right)]
-            return right, missing_operator(words, _WORDS)
-    return None
