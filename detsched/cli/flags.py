@@ -65,7 +65,11 @@ _REPEATED = {
     "lengths": (["--length", "--lengths"], "NAME=N"),
     "signed": (["--signed"], "NAME"),
     "assume": (["--assume"], "FORMULA"),
+    "require": (["--require"], "FORMULA"),
+    "unavailable": (["--unavailable"], "FROM..TO"),
 }
+_COUNTS = ("stages", "batches")
+_FORMS = {"precedence": "HEADER", "group": "HEADER", **dict.fromkeys(_COUNTS, "N")}
 
 
 class Given(TypedDict, total=False):
@@ -90,11 +94,14 @@ def with_flags(command: Command, helps: dict[str, str]) -> Command:
 
     @wraps(command)
     def run(**arguments: object) -> None:
+        from detsched.files.problem_files import Flagged
+
         given: dict[str, object] = {}
         for flag in added:
             if (value := arguments.pop(flag.name)) not in (None, []):
                 parse = _PARSERS.get(flag.name)
-                given[flag.name] = parse(value) if parse and isinstance(value, list) else value
+                value = parse(value) if parse and isinstance(value, list) else value
+                given[flag.name] = Flagged(value) if flag.name in _COUNTS else value
         command(given=given, **arguments)
 
     parameters = [*own.values(), *added]
@@ -106,7 +113,7 @@ def with_flags(command: Command, helps: dict[str, str]) -> Command:
 def _parameter(name: str, text: str) -> inspect.Parameter:
     parameter = inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None)
     if name not in _REPEATED:
-        option = typer.Option(metavar="X", help=text)
+        option = typer.Option(metavar=_FORMS.get(name, "X"), help=text)
         return parameter.replace(annotation=Annotated[str | None, option])
     spellings, form = _REPEATED[name]
     option = typer.Option(*spellings, metavar=form, help=text)
@@ -216,14 +223,22 @@ def _headers(pairs: list[str]) -> dict[str, str]:
 
 
 def _names(texts: list[str]) -> list[str]:
-    """Commas separate names. One before a digit is left alone: it is a decimal comma."""
-    return [part.strip() for text in texts for part in re.split(r",(?!\s*\d)", text)]
+    """Commas separate names. Any other comma is left alone: it belongs to a list of numbers."""
+    return [part.strip() for text in texts for part in re.split(r",(?=\s*[^-+.,\]\d\s])", text)]
 
 
-def _parameters(texts: list[str]) -> dict[str, str | None]:
-    values: dict[str, str | None] = {}
+def _parameters(texts: list[str]) -> dict[str, str | list[str] | None]:
+    """A value with commas or in square brackets is a list.
+
+    >>> _parameters(["A,B=2", "V=1,-2,W=[3]"])
+    {'A': None, 'B': '2', 'V': ['1', '-2'], 'W': ['3']}
+    """
+    values: dict[str, str | list[str] | None] = {}
     for part in _names(texts):
-        name, equals, value = (text.strip() for text in part.partition("="))
+        name, equals, text = (each.strip() for each in part.partition("="))
+        inside = text[1:-1] if text.startswith("[") and text.endswith("]") else text
+        items = [item.strip() for item in inside.removesuffix(",").split(",")]
+        value = text if items == [text] else items
         if values.get(name) not in (None, value) and equals:
             _refuse("--set gives two values for {}", name)
         values[name] = value if equals else values.get(name)
@@ -249,6 +264,15 @@ def _ranges(texts: list[str]) -> dict[str, list[str]]:
     return ranges
 
 
+def _periods(texts: list[str]) -> list[list[str]]:
+    periods = [[end.strip() for end in text.split("..")] for text in texts]
+    for text, ends in zip(texts, periods):
+        # 1...5 could end at 5 or at a half.
+        if len(ends) != 2 or not all(ends) or "..." in text:
+            _refuse("--unavailable takes one FROM..TO, such as 15..20, not {}", text)
+    return periods
+
+
 def _refuse(message: str, given: str) -> NoReturn:
     from detsched.problems.errors import InputError, quoted
 
@@ -256,10 +280,11 @@ def _refuse(message: str, given: str) -> NoReturn:
 
 
 # These turn the values of a repeated flag into what its keyword takes.
-_PARSERS: dict[str, Callable[[list[str]], Collection[str]]] = {
+_PARSERS: dict[str, Callable[[list[str]], Collection[object]]] = {
     "columns": _headers,
     "parameters": _parameters,
     "ranges": _ranges,
     "lengths": _lengths,
     "signed": _names,
+    "unavailable": _periods,
 }

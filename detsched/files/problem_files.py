@@ -10,6 +10,7 @@ from detsched.files.documents import json_object, toml_table
 from detsched.files.source import Source
 from detsched.problems import PROBLEMS, InputError, Instance, problem_type
 from detsched.problems.catalogue import check_format
+from detsched.problems.custom.instance import FURTHER_FIELDS
 from detsched.problems.custom.statement import (
     STATEMENT_FIELDS,
     Statement,
@@ -18,6 +19,7 @@ from detsched.problems.custom.statement import (
 )
 from detsched.problems.errors import quoted, unknown
 from detsched.problems.formulas import NAMED_OBJECTIVES, Formula
+from detsched.problems.numbers import exact
 
 Fields: TypeAlias = Mapping[str, object]
 ProblemLike: TypeAlias = str | os.PathLike[str] | Fields | Description[Instance]
@@ -26,6 +28,12 @@ ProblemLike: TypeAlias = str | os.PathLike[str] | Fields | Description[Instance]
 SUFFIXES = (".toml", ".json")
 # A problem file may carry these for its reader's sake.
 _IGNORED = ("name", "meta", "format", "problem")
+
+
+class Flagged(str):
+    """A count from --stages or --batches. Unlike a keyword, it cannot be meant for a parameter."""
+
+    __slots__ = ()
 
 
 def which_problem(
@@ -42,7 +50,12 @@ def which_problem(
     description, stated = named_or_stated({} if problem is None else problem, folder)
     if description.from_statement is None:
         return description, options
-    own = {field: options.pop(field) for field in STATEMENT_FIELDS if field in options}
+    parameters = [name for side in (stated, options) for name in _parameters_of(side)]
+    own = {
+        field: options.pop(field)
+        for field in STATEMENT_FIELDS
+        if field in options and not _sets_parameter(field, options[field], parameters)
+    }
     if not own and not keys and description.statement:
         return description, options
     fields = overridden(stated, own)
@@ -62,6 +75,19 @@ def which_problem(
             place = f"{problem}: " if problem and is_problem_file(problem) else ""
             raise InputError(f"{place}'{field}': {unknown(kind, name, allowed)}")
     return description.from_statement(statement), options
+
+
+def _parameters_of(fields: Fields) -> list[str]:
+    return list(named_parameters(fields.get("parameters", {})))
+
+
+def _sets_parameter(keyword: str, value: object, parameters: Sequence[str]) -> bool:
+    """Programs set a parameter by its name, which may be that of one of `FURTHER_FIELDS`."""
+    try:
+        exact(value, signed=True)
+    except InputError:
+        return False
+    return keyword in FURTHER_FIELDS and keyword in parameters and not isinstance(value, Flagged)
 
 
 def named_or_stated(problem: object, folder: str = "") -> tuple[Description[Instance], Fields]:
@@ -124,7 +150,7 @@ def overridden(fields: Fields, changes: Fields) -> dict[str, object]:
 def refuse_unused_parameters(options: Fields, fields: Fields, keys: Sequence[Formula] = ()) -> None:
     """A value that an option sets and no formula mentions is a slip, and would go unnoticed."""
     words = _words_in_formulas(fields, keys)
-    for name in named_parameters(options.get("parameters", {})):
+    for name in _parameters_of(options):
         if name not in words:
             raise InputError(f"no formula uses the parameter {quoted(name)}")
 

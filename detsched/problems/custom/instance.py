@@ -58,8 +58,8 @@ from detsched.problems.records import (
 
 # Up to this size the clock stays short enough to follow one job after another.
 _PLAIN_CLOCK_JOBS = 200
-# Programs give columns by these keywords too.
-_ALSO_COLUMNS = ("require", "precedence", "rejection", "stages", "batches", "group", "unavailable")
+# Programs give columns and parameters by these keywords too.
+FURTHER_FIELDS = ("require", "precedence", "rejection", "stages", "batches", "group", "unavailable")
 _Values: TypeAlias = Numbers | Labels | Iterable[Numbers]
 _JobValue: TypeAlias = Fraction | tuple[Fraction, ...] | str
 _RUN_NAMES = {Layout.SEQUENCE: "sequence", Layout.BATCHES: "batch", Layout.MACHINES: "machine"}
@@ -104,7 +104,7 @@ class Custom(Instance):
     problem = "custom"
     fields = (
         *("duration", "objective", "parameters", "release", "start", "machines", "setup"),
-        *_ALSO_COLUMNS,
+        *FURTHER_FIELDS,
     )
     required = ("duration",)
     max_jobs = 10_000
@@ -156,7 +156,7 @@ class Custom(Instance):
     ) -> None:
         first = duration, objective, release, start, machines, setup
         values = require, precedence, rejection, stages, batches, group, unavailable
-        further: dict[str, object] = {k: x for k, x in zip(_ALSO_COLUMNS, values) if x is not None}
+        further: dict[str, object] = {k: x for k, x in zip(FURTHER_FIELDS, values) if x is not None}
         given: dict[str, object] = dict(columns)
         if further and jobs is None:
             given |= _columns_among(further, Definition.parse(*first).names)
@@ -415,9 +415,9 @@ class Custom(Instance):
 
 
 def _columns_among(keywords: dict[str, object], used: Collection[str]) -> dict[str, object]:
-    """Takes out those of `_ALSO_COLUMNS` that are columns. No field is a flat list of numbers."""
+    """Takes out those of `FURTHER_FIELDS` that are columns. No field is a flat list of numbers."""
     columns: dict[str, object] = {}
-    for key in _ALSO_COLUMNS:
+    for key in FURTHER_FIELDS:
         if is_listed(keywords.get(key)):
             keywords[key] = values = as_list(keywords[key], f"'{key}'")
             if values and (key in used or all(map(is_number, values))):
