@@ -10,6 +10,7 @@ from detsched.cli.output import print_table, say, visible
 from detsched.files.atomic import check_target
 from detsched.incumbent import RestsOn
 from detsched.problems import Evaluation, InputError, Instance, OutsideProblem, Refusal, evaluate
+from detsched.problems.evaluation import remarks, row_count
 from detsched.problems.instance import Detail
 from detsched.problems.numbers import Real, ratio_text, short_text, wide_float
 from detsched.problems.records import Json
@@ -153,13 +154,16 @@ def _print_timetable(evaluation: Evaluation, most: int, run_count: int) -> None:
     instance, columns = evaluation.instance, evaluation.readable(most)
     details = evaluation.details.items()
     numeric = ["start", "end", *(name for name, cells in details if any(map(_is_number, cells)))]
-    if instance.run_label(evaluation.runs[0]) is None:
+    if not any(map(instance.run_label, evaluation.runs[:1])):
         numeric.append(instance.run_name)
     headers = list(columns)
     print_table(headers, zip(*columns.values()), right=numeric, keys=headers.index("job") + 1)
-    if len(instance) > most:
+    if (rows := row_count(instance, len(evaluation.rejected))) > most:
+        what = "jobs" if rows == len(instance) else "rows"
         runs = f" in {run_count:,} runs" if run_count > 1 else ""
-        say(f"\nThe first {most:,} of {len(instance):,} jobs{runs}. --json gives them all.")
+        say(f"\nThe first {most:,} of {rows:,} {what}{runs}. --json gives them all.")
+    if sentences := remarks(instance, evaluation.runs):
+        say("".join(f"\n{visible(sentence)}" for sentence in sentences))
 
 
 def _is_number(detail: Detail) -> bool:

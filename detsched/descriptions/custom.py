@@ -13,17 +13,18 @@ from detsched.descriptions.dimensions import column_dimensions
 from detsched.descriptions.in_formulas import InFormulas
 from detsched.descriptions.method import Rows
 from detsched.descriptions.stages import Stage
-from detsched.descriptions.table import Table, named_table
+from detsched.descriptions.table import Holds, Table, named_table
 from detsched.incumbent import Search
 from detsched.models.formulation import Brief, Formulation
-from detsched.problems import Custom, Runs
+from detsched.problems import Custom, InputError, Runs
 from detsched.problems.custom.definition import Definition
 from detsched.problems.custom.growth import rounding_notes
 from detsched.problems.custom.slips import slip_notes
 from detsched.problems.custom.statement import Statement
 from detsched.problems.custom.transitions.analysis import Analysis
 from detsched.problems.custom.transitions.features import EVERY_FEATURE
-from detsched.problems.formulas import RESERVED_NAMES
+from detsched.problems.formulas import MACHINE, RESERVED_NAMES, Name
+from detsched.problems.formulas.tree import IN_BRACKETS
 from detsched.sampling.custom import sampling
 from detsched.search.lagrangian import applicability
 from detsched.search.lns.custom import of_custom
@@ -172,13 +173,27 @@ def _oracle_jobs(definition: Definition) -> int:
 
 def _table(statement: Statement) -> Table:
     dimensions = column_dimensions(statement)
-    columns = tuple(
-        replace(column, inferred=dimensions[column.field]) if column.field in dimensions else column
-        for column in named_table(statement.columns).columns
-    )
+    definition = statement.definition
+    after = [definition.precedence] if isinstance(definition.precedence, str) else []
+    if "id" in after:
+        raise InputError("'precedence' names a column of predecessors, which cannot be the ids")
+    columns = {c.field: c for c in named_table([*statement.columns, *after]).columns}
+    for name in statement.columns:
+        columns[name] = replace(columns[name], inferred=dimensions[name])
+    for name in statement.lists.keys() & columns.keys():
+        by_machine = set(statement.lists[name]) == {Name(MACHINE)}
+        machines = max(definition.machines, definition.stages) if by_machine else None
+        columns[name] = replace(columns[name], is_list=True, machines=machines)
+    for name in after:
+        columns[name] = replace(columns[name], holds=Holds.PREDECESSORS)
+    if (group := definition.group) and not any(group in each.names for each in statement.formulas):
+        columns[group] = replace(columns[group], holds=Holds.LABEL)
     meanings = RESERVED_NAMES | dict.fromkeys(statement.parameters, "a parameter")
-    used = statement.definition.names
-    return Table(columns, reserved={name: meanings[name] for name in meanings if name in used})
+    reserved = {name: meanings[name] for name in meanings if name in definition.names}
+    for word, name in IN_BRACKETS.items():
+        if any(formula.reads(name) for formula in statement.formulas):
+            reserved.setdefault(word, f"in brackets the number of {name}")
+    return Table(tuple(columns.values()), reserved=reserved, group=group)
 
 
 def _from_statement(statement: Statement) -> Description[Custom]:

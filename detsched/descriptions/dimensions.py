@@ -8,19 +8,24 @@ A formula may also convert a column's unit by hand, as the 60 does in `b*t/60`. 
 scale each column are collected, and the table reader does not convert it a second time.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import count
 from math import prod
 
 from gmpy2 import mpq
 
 from detsched.descriptions.table import Dimension, Scales
+from detsched.problems.custom.item_columns import item_number
 from detsched.problems.custom.statement import Statement
 from detsched.problems.formulas import (
+    BATCH,
     COMPARISONS,
     CONDITIONS,
+    HAS_BEGUN,
+    MACHINE,
     TIME_VARIABLES,
     Aggregate,
+    Datum,
     Gather,
     Name,
     Node,
@@ -31,13 +36,17 @@ from detsched.problems.formulas import (
     aggregates,
     variables,
 )
+from detsched.problems.formulas.tree import operations
 
 Power = dict[str, mpq]
 """A sum of unknown powers, by name, with their coefficients. `_KNOWN` has the constant term."""
 
 _KNOWN = ""
 _TIME: Power = {_KNOWN: mpq(1)}
-_BUILT_IN: dict[str, Power] = {"t": _TIME, "waited": _TIME, "C": _TIME, "k": {}, "n": {}}
+_BUILT_IN: dict[str, Power] = {
+    **dict.fromkeys(TIME_VARIABLES, _TIME),
+    **{name: {} for name in ("k", "n", MACHINE, BATCH, HAS_BEGUN)},
+}
 
 _PRODUCTS = (Operator.MULTIPLY, Operator.DIVIDE, Operator.NEGATE)
 _KEEP_THE_UNIT = (
@@ -48,9 +57,10 @@ _KEEP_THE_UNIT = (
     Operator.FLOOR,
     Operator.CEIL,
     Operator.IF,
+    Operator.ITEM,
 )
 _POWERS = (Operator.POWER, Operator.SQRT)
-_Parameters = Mapping[str, mpq | None]
+_Parameters = Mapping[str, Datum | None]
 _Product = list[tuple[Node, int]]
 
 
@@ -61,20 +71,26 @@ def column_dimensions(statement: Statement) -> dict[str, Dimension]:
     >>> {name: int(dimension.power) for name, dimension in found.items()}
     {'a': 1, 'b': -1, 'c': 0}
     """
-    analysis, equations = _Analysis(statement), _Equations()
+    # A formula may name p1 beside the list p, and that is one quantity.
+    lists = sorted(statement.lists.keys() & statement.columns, key=len)
+    numbers = [name for name in statement.columns if name not in lists]
+    owners = {name: each for each in lists for name in numbers if item_number(each, name)}
+    analysis, equations = _Analysis(statement, owners), _Equations()
     equations.assume(analysis.certain + analysis.ones)
     sure = {name: equations.power(name) for name in statement.columns}
     equations.assume(analysis.probable + analysis.constants)
-    scales = _written_scales(statement)
-    return {
+    scales = _written_scales(statement, owners)
+    found = {
         name: Dimension(
             sure[name],
             equations.power(name),
             name in analysis.in_times,
             scales.get(name, Scales()),
+            name in analysis.in_choices,
         )
         for name in statement.columns
     }
+    return {name: found[owners.get(name, name)] for name in found}
 
 
 def _factors(tree: Node, side: int = 1) -> Iterator[tuple[Node, int]]:
@@ -125,7 +141,7 @@ class _Equations:
 class _Analysis:
     """The powers that must be 0, in lists from the surest to the least sure."""
 
-    def __init__(self, statement: Statement) -> None:
+    def __init__(self, statement: Statement, owners: Mapping[str, str]) -> None:
         self.certain: list[Power] = []
         self.ones: list[Power] = []
         """Sums such as `1 + b*t`."""
@@ -134,16 +150,30 @@ class _Analysis:
         self.constants: list[Power] = []
         """Numbers and parameters, any of which may have a unit that nobody wrote down."""
         self.in_times: set[str] = set()
-        self._parameters, self._fresh = statement.parameters, count()
-        for formula, scope in statement.definition.formulas():
-            self._is_time = scope is not Scope.COST
+        self.in_choices: set[str] = set()
+        """The names in a requirement, or in an objective that weighs one thing against another."""
+        self._parameters, self._owners, self._fresh = statement.parameters, owners, count()
+        definition = statement.definition
+        for formula, scope in definition.formulas():
+            if scope is Scope.OBJECTIVE:
+                continue
+            is_penalty = formula is definition.rejection
+            self._is_time = scope is not Scope.COST and not is_penalty
             self._zeros: list[Power] = []
+            self._seen = self.in_times if self._is_time else set()
+            """Takes each name that is read other than as an index."""
+            if formula in definition.require and not self._is_time:
+                self._seen = self.in_choices
             power = self._power(formula.tree)
             if self._is_time:
                 self._zeros.append(_plus(power, _TIME, -1))
-                self.in_times.update(formula.names)
             # The outermost go first: `a*log(a)` is a time before `a` is a pure number.
             self.certain += reversed(self._zeros)
+        if definition.rejection or not definition.objective.is_plain:
+            # Objectives often add money to time, so that their parts agree is only probable.
+            self._is_time, self._zeros, self._seen = False, self.probable, self.in_choices
+            parts = filter(None, (definition.objective.formula, definition.rejection))
+            self._alike([self._power(part.tree) for part in parts])
 
     def _unknown(self) -> Power:
         return {f"#{next(self._fresh)}": mpq(1)}
@@ -161,7 +191,8 @@ class _Analysis:
         if isinstance(node, Operation):
             return self._power_of_operation(node.operator, node.operands)
         if isinstance(node, Name):
-            power = _BUILT_IN.get(node.name, {node.name: mpq(1)})
+            self._seen.add(name := self._owners.get(node.name, node.name))
+            power = _BUILT_IN.get(name, {name: mpq(1)})
         else:
             power = self._unknown()
         if self._is_constant(node):
@@ -172,11 +203,18 @@ class _Analysis:
         """0 is left out, since it is the same in every unit."""
         if isinstance(node, Number):
             return bool(node.value)
+        if isinstance(node, Operation) and node.operator is Operator.ITEM:
+            node = node.operands[0]
         return isinstance(node, Name) and node.name in self._parameters
 
     def _power_of_operation(self, operator: Operator, operands: Sequence[Node]) -> Power:
         if operator is Operator.ADD:
             return self._power_of_sum(operands)
+        if operator is Operator.ITEM:
+            seen, self._seen = self._seen, set()
+            self._pure(self._power(operands[1]))
+            self._seen = seen
+            return self._power(operands[0])
         powers = list(map(self._power, operands))
         if operator in CONDITIONS:
             if operator in COMPARISONS:
@@ -225,21 +263,31 @@ class _Analysis:
 # Conversions that are written into the formulas.
 
 
-def _written_scales(statement: Statement) -> dict[str, Scales]:
+def _written_scales(statement: Statement, owners: Mapping[str, str]) -> dict[str, Scales]:
     """For each name, the numbers that scale it wherever it is used outside a condition.
 
-    >>> found = _written_scales(Statement.parse({"duration": "3*a + b*floor(t/60)"}))
+    For a name that has no such use, the two sides of a requirement count.
+
+    >>> found = _written_scales(Statement.parse({"duration": "3*a + b*floor(t/60)"}), {})
     >>> print(*found["a"].plain, *found["b"].plain, *found["b"].with_clock)
     3 1/60
     """
-    found: dict[str, Scales] = {}
-    for formula, _ in statement.definition.formulas():
-        for name, scales in _uses(formula.tree, Scales(), statement.parameters):
-            earlier = found.get(name, scales)
-            found[name] = Scales(
-                scales.plain & earlier.plain, scales.with_clock & earlier.with_clock
-            )
-    return found
+    definition = statement.definition
+
+    def shared(trees: Iterable[Node]) -> dict[str, Scales]:
+        found: dict[str, Scales] = {}
+        for tree in trees:
+            for used, scales in _uses(tree, Scales(), statement.parameters):
+                earlier = found.get(name := owners.get(used, used), scales)
+                found[name] = Scales(
+                    scales.plain & earlier.plain, scales.with_clock & earlier.with_clock
+                )
+        return found
+
+    amounts = (each.tree for each, scope in definition.formulas() if scope is not Scope.COST)
+    tests = (node for each in definition.require for node in operations(each.tree, COMPARISONS))
+    sides = (side for node in tests for side in node.operands)
+    return shared(sides) | shared([*amounts, definition.objective.formula.tree])
 
 
 def _uses(tree: Node, around: Scales, parameters: _Parameters) -> Iterator[tuple[str, Scales]]:
@@ -277,12 +325,16 @@ def _passed_on(scales: Scales, node: Operation, operand: Node, parameters: _Para
 
 
 def _amounts(node: Operation) -> Sequence[Node]:
-    """The operands, less the condition of a choice."""
+    """The operands, less the condition of a choice and the index of a list."""
+    if node.operator is Operator.ITEM:
+        return node.operands[:1]
     return node.operands[1:] if node.operator is Operator.IF else node.operands
 
 
 def _is_timed(node: Node) -> bool:
     """A running sum stands in for the clock, as in `sum_before(a)/60`."""
+    if isinstance(node, Operation) and node.operator is Operator.ITEM:
+        return False
     return bool(aggregates(node)) or not TIME_VARIABLES.isdisjoint(variables(node))
 
 
@@ -319,4 +371,5 @@ def _each_and_all(numbers: list[mpq]) -> frozenset[mpq]:
 def _value(node: Node, parameters: _Parameters) -> mpq | None:
     if isinstance(node, Number):
         return node.value
-    return parameters.get(node.name) if isinstance(node, Name) else None
+    value = parameters.get(node.name) if isinstance(node, Name) else None
+    return value if isinstance(value, mpq) else None

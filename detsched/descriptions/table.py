@@ -1,8 +1,9 @@
 """The description of a table's columns. It is all that the table readers know of a problem."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
+from functools import cached_property
 
 from gmpy2 import mpq
 
@@ -15,6 +16,8 @@ class Holds(Enum):
 
     LABEL = auto()
     """Text, as the spreadsheet shows it."""
+    PREDECESSORS = auto()
+    """The ids of other jobs, such as "door; lid", or nothing."""
     TIME = auto()
     """A length of time, in the one unit that all the table's times share."""
     RATE = auto()
@@ -51,6 +54,8 @@ class Dimension:
     affects_times: bool = False
     """Whether the jobs' times depend on the column, as they do not on a weight."""
     scales: Scales = Scales()
+    affects_choice: bool = False
+    """Whether its unit can change which schedule is best even so, as a penalty's can."""
 
     @property
     def is_rate(self) -> bool:
@@ -86,6 +91,10 @@ class Column:
     """Whether a header that is the field, letter for letter, settles the match."""
     inferred: Dimension = Dimension()
     """What the formulas show of a column that a user named."""
+    is_list: bool = False
+    """Whether it is given as the columns p1, p2 and so on. `Table.spread` names those."""
+    machines: int | None = None
+    """For a list that is indexed by `machine` alone: how many machines or stages there are."""
 
     @property
     def dimension(self) -> Dimension:
@@ -112,9 +121,34 @@ class Table:
     grouping: Grouping | None = None
     reserved: Mapping[str, str] = field(default_factory=dict)
     """The names in the formulas that are no columns, with what each means."""
+    group: str | None = None
+    """The field that names each job's group, where the groups have no list of their own."""
+    lists: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """The fields that hold the items of each list, once it is `spread`."""
+    items: frozenset[str] = frozenset()
+    """Those of them that are no columns in their own right too."""
+    sheet: str | None = None
+    """The name of its sheet in the workbooks that we write."""
 
     def __getitem__(self, field: str) -> Column:
-        return next(column for column in self.columns if column.field == field)
+        return self._by_field[field]
+
+    @cached_property
+    def _by_field(self) -> dict[str, Column]:
+        return {column.field: column for column in self.columns}
+
+    def spread(self, lengths: Mapping[str, int]) -> "Table":
+        """The table with a column for each item, in place of the lists of these lengths."""
+        lists = {name: tuple(f"{name}{at + 1}" for at in range(n)) for name, n in lengths.items()}
+        own = {column.field: column for column in self.columns if not column.is_list}
+        columns: dict[str, Column] = {}
+        for column in self.columns:
+            for name in lists.get(column.field, [column.field]):
+                columns[name] = own.get(name) or replace(
+                    column, field=name, names=(name,), other_names=(), is_list=False
+                )
+        items = frozenset(columns.keys() - own.keys())
+        return replace(self, columns=tuple(columns.values()), lists=lists, items=items)
 
 
 # The headers that people give the columns which several problems share.

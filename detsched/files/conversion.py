@@ -13,9 +13,10 @@ from gmpy2 import mpq
 from detsched.descriptions.table import Holds
 from detsched.files.cell_numbers import is_ambiguous_clock
 from detsched.files.grid import Numbers
-from detsched.files.source import Source, first_few
+from detsched.files.source import Source
 from detsched.files.units import CLOCK, SECONDS, Unit
 from detsched.problems import InputError
+from detsched.problems.display import first_few
 from detsched.problems.errors import quoted
 
 _SECONDS = {Unit(name): length for name, length in SECONDS.items()} | {CLOCK: mpq(1)}
@@ -32,6 +33,7 @@ def convert(columns: Sequence[Numbers], source: Source) -> None:
         if _is_other_quantity(column, units):
             unit, place = units.popitem()
             _note_unconverted(f"{place} is in {unit}", column)
+    _check_lists(stated)
     rates = {column for column in columns if _is_stated_as_rate(column, stated[column])}
     times: Places = {}
     for column, units in stated.items():
@@ -161,6 +163,17 @@ def _check_column(column: Numbers, units: Places, source: Source) -> None:
         source.notice(f"{clash}. Both were read as {unit}; --unit names that of bare numbers")
 
 
+def _check_lists(stated: dict[Numbers, Places]) -> None:
+    """A list's items are in one measure, as a column's cells are. Only times are converted."""
+    measures: dict[str, Places] = {}
+    for column, units in stated.items():
+        if column.item_of:
+            known = measures.setdefault(column.item_of, {})
+            known |= units
+            if len({unit.amount for unit in known if not unit.counts_time} - {""}) > 1:
+                raise InputError(f"'{column.item_of}' is given in {_both(known)}. Use one unit")
+
+
 def _check_uneven(times: Places, wanted: Unit | None, source: Source) -> None:
     """Working days, shifts and months can be read only if nothing is in another unit."""
     for unit, place in times.items():
@@ -186,7 +199,7 @@ def _check_bare_columns(bare: list[Numbers], times: Places, wanted: Unit, source
                 f"the column {title} could be {how} {wanted}, the unit of --unit, or {how} "
                 f"{others[0]}, that of {times[others[0]]}. Add its unit to its header"
             )
-        if dimension.is_undetermined:
+        if dimension.is_undetermined or (dimension.affects_choice and power is None):
             source.notice(
                 f"the column {title} has no unit, so it was not converted. If it is a time or a "
                 "rate, add its unit to its header"

@@ -15,9 +15,10 @@ from gmpy2 import mpq
 from detsched.descriptions.table import Holds, Table
 from detsched.files.cells import Cell, Formats, Merge, Row, column_letters, format_digits
 from detsched.files.header_row import Header, HeaderFinder
-from detsched.files.source import Source, first_few
+from detsched.files.source import Source
 from detsched.files.units import Unit, plain_name, split_title
 from detsched.problems import InputError, Instance
+from detsched.problems.display import first_few
 from detsched.problems.errors import quoted
 
 _BLOCK = 1000
@@ -32,6 +33,8 @@ _UNIT_TITLE = re.compile(
 )
 
 Value = TypeVar("Value")
+PAST_THE_END = InputError("is empty")
+"""Stands for the blank items after a list's last, which are no fault."""
 
 
 @dataclass
@@ -68,7 +71,12 @@ class Grid:
 
     @property
     def number_fields(self) -> list[str]:
-        return [name for name in self.columns if self.layout[name].holds is not Holds.LABEL]
+        texts = (Holds.LABEL, Holds.PREDECESSORS)
+        return [name for name in self.columns if self.layout[name].holds not in texts]
+
+    @property
+    def predecessor_field(self) -> str | None:
+        return next((n for n in self.columns if self.layout[n].holds is Holds.PREDECESSORS), None)
 
     def title(self, column: int) -> str:
         titles = self.header.titles
@@ -93,13 +101,13 @@ class Grid:
         return {at: text for at, text in cells.items() if text}
 
     def labels(self, name: str) -> list[str]:
-        """A column of names, as the spreadsheet shows them."""
+        """A column of names, as the spreadsheet shows them. Only predecessors may be blank."""
         cells = self.cells[name]
         texts = [cell.strip() for cell in cells if type(cell) is str]
         if len(texts) < len(cells):
             formats = self.formats(self.columns[name])
             texts = [_shown(cell, formats.get(n, "")) for cell, n in zip(cells, self.row_numbers)]
-        if not all(texts):
+        if not all(texts) and name != self.predecessor_field:
             raise InputError(f"{self.place(texts.index(''), name)} is empty")
         return texts
 
@@ -151,6 +159,10 @@ class Numbers:
         self.grid, self.name, self.at, self.cells = grid, name, grid.columns[name], grid.cells[name]
         self.holds, self.dimension = grid.layout[name].holds, grid.layout[name].dimension
         self.title = grid.title(self.at)
+        self.item_of = next(
+            (key for key, items in grid.layout.lists.items() if name in items), None
+        )
+        """The list of which it is an item."""
         self.values: list[mpq | InputError] = []
         """Each cell's number, or the error that says why it has none."""
         self.may_have_gaps = True
@@ -184,9 +196,9 @@ class Numbers:
         return type(self.values[row]) is mpq
 
     def gaps(self) -> list[int]:
-        """The rows that have no number."""
+        """The rows that lack their number."""
         values = self.values if self.may_have_gaps else []
-        return [row for row, value in enumerate(values) if type(value) is not mpq]
+        return [row for row, v in enumerate(values) if type(v) is not mpq and v is not PAST_THE_END]
 
     def reject(self, row: int, error: InputError) -> None:
         self.values[row], self.may_have_gaps = error, True
@@ -229,7 +241,7 @@ def collect(
     if header.faults:
         raise InputError(f"row {header_at + 1}: {header.faults[0]}")
     rest = islice(rows, header_at + 1, None)
-    grid, width = Grid(finder.source, finder.layout, header, delimiter), len(header.titles)
+    grid, width = Grid(finder.source, header.layout, header, delimiter), len(header.titles)
     grid.cells = {name: [] for name in grid.columns}
     spare = [at for at in range(width) if at not in grid.columns.values()]
     unnamed = [at for at in spare if not grid.title(at)]

@@ -1,9 +1,11 @@
 """Turn a table's cells into the job columns of an instance.
 
 In turn: parse the numbers, find their units, drop the rows that are no jobs, convert to one unit,
-and then gather the groups and repeat each row by its quantity.
+and then gather the lists and the groups, and repeat each row by its quantity.
 """
 
+import re
+from collections.abc import Mapping, Sequence
 from itertools import chain, repeat
 
 from gmpy2 import mpq
@@ -12,26 +14,35 @@ from detsched.descriptions.table import Holds
 from detsched.files.cell_numbers import parse_numbers
 from detsched.files.conversion import comparable, convert
 from detsched.files.dates import note_dates
-from detsched.files.grid import SPARE_ROWS, Grid, Numbers, Value
+from detsched.files.grid import PAST_THE_END, SPARE_ROWS, Grid, Numbers, Value
+from detsched.files.predecessors import predecessor_lists
 from detsched.files.row_text import footer_rows
-from detsched.files.source import Source, first_few
+from detsched.files.source import Source
 from detsched.files.stated_units import attach_units, note_unread_units, take_row_of_units
 from detsched.files.totals import totals_rows
 from detsched.files.unread import report_columns
 from detsched.problems import InputError
+from detsched.problems.display import first_few
 from detsched.problems.errors import quoted
 
 Groups = list[dict[str, str | mpq]]
+Values = Sequence[str | mpq | list[mpq] | list[str]]
 
 _NO_COUNT = "If the column does not count jobs, give --ignore-column HEADER"
 
 
-def job_columns(grid: Grid, max_jobs: int) -> dict[str, list[str] | list[mpq] | Groups]:
+def job_columns(grid: Grid, max_jobs: int) -> Mapping[str, Values | Groups]:
     """The constructor's arguments that the table gives: a list for each field of its layout."""
     if len(grid.row_numbers) > max_jobs + SPARE_ROWS:
         raise InputError(f"more than {max_jobs:,} jobs, the limit for this problem")
     take_row_of_units(grid)
     columns = parse_numbers(grid)
+    lists = {
+        name: [column for item in items for column in columns if column.name == item]
+        for name, items in grid.layout.lists.items()
+    }
+    for items in lists.values():
+        _mark_ends(items)
     attach_units(grid, columns)
     report_columns(grid)
     grouping = grid.layout.grouping
@@ -42,24 +53,31 @@ def job_columns(grid: Grid, max_jobs: int) -> dict[str, list[str] | list[mpq] | 
     note_dates(columns)
     note_unread_units(grid, columns)
     convert(columns, grid.source)
-    numbers = {column.name: _numbers(column) for column in of_jobs}
+    numbers = {c.name: _numbers(c) for c in of_jobs if c.name not in grid.layout.items}
     _require_distinct(grid, names.get("id", []))
+    if (group := grid.layout.group) in names:
+        names[group] = _in_first_spelling(_with_points(names[group]), grid.source)
     groups: Groups = []
     if grouping:
         names[grouping.member] = _in_first_spelling(names[grouping.member], grid.source)
         groups = _groups(names[grouping.member], next(c for c in columns if c not in of_jobs))
-    for quantity in (column for column in of_jobs if column.holds is Holds.COUNT):
-        counts = _counts(quantity, numbers.pop(quantity.name), max_jobs)
-        numbers = {name: _repeated(values, counts) for name, values in numbers.items()}
-        names = {
-            name: _copies(texts, counts) if name == "id" else _repeated(texts, counts)
-            for name, texts in names.items()
-        }
+    quantity = next((column for column in of_jobs if column.holds is Holds.COUNT), None)
+    counts = quantity and _counts(quantity, numbers.pop(quantity.name), max_jobs)
+    jobs: dict[str, Values] = {**names, **numbers}
+    jobs |= {name: _lists(items) for name, items in lists.items()}
+    ids = names.get("id")
+    if counts:
+        jobs = {name: _repeated(values, counts) for name, values in jobs.items()}
+        if ids:
+            jobs["id"] = ids = _copies(ids, counts)
+    if field := grid.predecessor_field:
+        counts = counts or [1] * len(grid.row_numbers)
+        jobs[field] = _repeated(predecessor_lists(grid, field, ids, counts), counts)
     if not grouping:
-        return {**names, **numbers}
+        return jobs
     # A quantity of 0 may have emptied a group.
-    members = set(names[grouping.member])
-    return {**names, **numbers, grouping.argument: [g for g in groups if g["id"] in members]}
+    members = set(jobs[grouping.member])
+    return {**jobs, grouping.argument: [g for g in groups if g["id"] in members]}
 
 
 def _keep_job_rows(grid: Grid, columns: list[Numbers], summed: list[Numbers]) -> None:
@@ -75,12 +93,47 @@ def _keep_job_rows(grid: Grid, columns: list[Numbers], summed: list[Numbers]) ->
 
 
 def _numbers(column: Numbers) -> list[mpq]:
-    numbers = [value for value in column.values if type(value) is mpq]
-    if len(numbers) < len(column.values):
-        row = column.gaps()[0]
+    for row in column.gaps():
         advice = f". {_NO_COUNT}" if column.holds is Holds.COUNT else ""
         raise InputError(f"{column.place(row)} {column.values[row]}{advice}")
-    return numbers
+    return [value for value in column.values if type(value) is mpq]
+
+
+def _mark_ends(items: list[Numbers]) -> None:
+    """A list may end before its last column, though not before its first."""
+    ended = set(range(len(items[0].values)))
+    for column in reversed(items[1:]):
+        if column.name not in column.grid.layout.items:
+            return
+        ended = {
+            row for row in column.gaps() if row in ended and not str(column.cells[row]).strip()
+        }
+        for row in ended:
+            column.reject(row, PAST_THE_END)
+
+
+def _lists(items: list[Numbers]) -> list[list[mpq]]:
+    for column in items:
+        _numbers(column)
+    rows = zip(*(column.values for column in items))
+    lists = [[value for value in row if type(value) is mpq] for row in rows]
+    if (machines := items[-1].grid.layout[items[-1].name].machines) and len(items) > machines:
+        items[machines].notice(
+            f"the numbers are not used, as there is no machine or stage {machines + 1}. "
+            f"For {len(items)}, give --stages or --machines"
+        )
+    if short := [row for row, values in enumerate(lists) if len(values) < len(items)]:
+        last = items[-1]
+        last.notice(
+            f"row {last.grid.numbered(short)} is empty, so '{last.item_of}' is shorter there"
+        )
+    return lists
+
+
+def _with_points(groups: list[str]) -> list[str]:
+    """Numbers are compared by value, so 1,5 and 1,50 must be known for numbers."""
+    are_numbers = all(re.fullmatch(r"-?[0-9]+(?:,[0-9]{1,2})?", name) for name in set(groups))
+    return [name.replace(",", ".") for name in groups] if are_numbers else groups
 
 
 def _require_distinct(grid: Grid, ids: list[str]) -> None:
@@ -144,7 +197,7 @@ def _counts(column: Numbers, values: list[mpq], max_jobs: int) -> list[int]:
     return counts
 
 
-def _repeated(values: list[Value], counts: list[int]) -> list[Value]:
+def _repeated(values: Sequence[Value], counts: list[int]) -> list[Value]:
     return list(chain.from_iterable(map(repeat, values, counts)))
 
 

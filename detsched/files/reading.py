@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
-from typing import TypeGuard
+from typing import TYPE_CHECKING, TypeGuard
 
 from detsched.descriptions import describe
 from detsched.descriptions.catalogue import rule_keys
@@ -12,6 +12,7 @@ from detsched.descriptions.table import Table
 from detsched.files.bpplib import bpplib_fields, is_bpplib
 from detsched.files.delimited import delimited_grid
 from detsched.files.documents import Literal, documents, with_floats
+from detsched.files.frames import frame_grid
 from detsched.files.grid import Grid
 from detsched.files.header_row import HeaderFinder
 from detsched.files.job_table import job_columns
@@ -35,9 +36,14 @@ from detsched.problems import (
     problem_type,
 )
 from detsched.problems.catalogue import check_format
+from detsched.problems.custom.instance import FURTHER_FIELDS
 from detsched.problems.custom.statement import Statement
 from detsched.problems.errors import quoted, unknown
 from detsched.problems.evaluation import to_runs
+from detsched.problems.records import is_frame
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Path = str | os.PathLike[str]
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -45,7 +51,7 @@ _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def read(
-    path: Path,
+    path: "Path | DataFrame",
     *,
     columns: Mapping[str, str] | None = None,
     ignore_columns: Sequence[str] | None = None,
@@ -56,7 +62,7 @@ def read(
     """Read the one instance in a file.
 
     Args:
-        path: A JSON, CSV, TSV, xlsx, xls, ods or BPPLIB file.
+        path: A JSON, CSV, TSV, xlsx, xls, ods or BPPLIB file, or a DataFrame to read as a table.
         columns: The header of a field, as in `{"base": "Kiln"}`.
         ignore_columns: The headers to pass over.
         unit: The unit in which times are wanted, such as "min".
@@ -77,7 +83,9 @@ def read(
     options |= {"columns": columns, "ignore_columns": ignore_columns, "unit": unit}
     instances = _read(path, options, methods or (), 2)
     if len(instances) > 1:
-        raise InputError(f"{os.fspath(path)}: holds several instances, and this takes only one")
+        raise InputError(
+            f"{_source(path, {}).path}: holds several instances, and this takes only one"
+        )
     return instances[0]
 
 
@@ -139,25 +147,28 @@ def read_schedule(path: Path, instance: Instance | None = None, **options: objec
         return [[str(job) for job in run] for run in schedule]
 
 
-def _source(path: Path, options: Fields) -> Source:
+def _source(path: object, options: Fields) -> Source:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file, not {quoted(path)}")
     return Source(os.fspath(path), **{name: options.get(name) for name in Source.OPTIONS})
 
 
 def _read(
-    path: Path, options: Fields, methods: str | Sequence[str], most: int | None
+    path: object, options: Fields, methods: str | Sequence[str], most: int | None
 ) -> list[Instance]:
-    source = _source(path, options)
+    source = _source("DataFrame" if is_frame(path) else path, options)
     given = {k: v for k, v in options.items() if v is not None and k not in Source.OPTIONS}
     fields, description = given, None
     if "problem" in given or "duration" in given:
         # The problem's name and fields take the place of the path of its file.
         description, stated = named_or_stated(given.get("problem", {}))
         own = {field: stated[field] for field in stated if field in description.kind.fields}
+        if stated and {*stated, *FURTHER_FIELDS}.issuperset(description.kind.fields):
+            # A whole problem replaces an instance's fields, also those that it leaves unset.
+            own = dict.fromkeys(FURTHER_FIELDS) | own
         fields = overridden(own, given) | {"problem": description.problem}
     with source.reading():
-        content = _content(source)
+        content = b"" if is_frame(path) else _content(source)
         if _is_json(content, source):
             _note_table_options(source)
             found = _from_json(content, source, fields, given, methods)
@@ -183,7 +194,10 @@ def _read(
             description = description.from_statement(Statement.parse(own).sorted_by(keys))
         refuse_unused_parameters(given, fields, keys)
         note_unused_parameters(fields, keys, _stating(given, source))
-        grid = _grid(content, description.job_table, source)
+        if is_frame(path):
+            grid = frame_grid(path, HeaderFinder(description.job_table, source))
+        else:
+            grid = _grid(content, description.job_table, source)
         del content
         return [_build(kind, job_columns(grid, kind.max_jobs), fields, source)]
 
@@ -235,7 +249,10 @@ def _from_json(
     for count, (line, data) in enumerate(_documents(text, source)):
         try:
             if isinstance(data, dict):
-                data = overridden(data, fields)
+                changes = fields if "precedence" in given else _for_pairs(fields, data.get("jobs"))
+                if not count:
+                    _note_replaced_constraints(data, changes, source)
+                data = overridden(data, changes)
                 if "duration" in data:
                     problem = data.get("problem")
                     keys = rule_keys(problem, methods) if isinstance(problem, str) else []
@@ -252,6 +269,30 @@ def _from_json(
             if count or source.suffix == ".jsonl":
                 raise InputError(f"line {line}: {error}") from None
             raise
+
+
+def _for_pairs(fields: Fields, jobs: object) -> Fields:
+    """A problem file names a column of predecessors. Jobs without one have their pairs already."""
+    header = fields.get("precedence")
+    rows = (job for job in jobs if isinstance(job, dict)) if isinstance(jobs, list) else ()
+    if isinstance(header, str) and not any(header in job for job in rows):
+        return {field: value for field, value in fields.items() if field != "precedence"}
+    return fields
+
+
+def _note_replaced_constraints(data: Fields, fields: Fields, source: Source) -> None:
+    """A user may well expect --require to add to the file's conditions."""
+    for field in ("require", "precedence", "unavailable"):
+        if data.get(field) and field in fields and _texts(fields[field]) != _texts(data[field]):
+            how = "replaced" if fields[field] else "dropped, as the problem file has none"
+            source.notice(f"the instance's own '{field}' is {how}")
+
+
+def _texts(value: object) -> list[str]:
+    """All that nested lists hold, as text."""
+    if isinstance(value, list | tuple):
+        return [text for each in value for text in _texts(each)]
+    return [str(value)]
 
 
 def _build(kind: type[Instance], from_file: Fields, fields: Fields, source: Source) -> Instance:

@@ -98,8 +98,12 @@ def marked_rows(grid: Grid, columns: Sequence[Numbers]) -> dict[int, Label]:
 
 def label_in(grid: Grid, row: int) -> Label | None:
     """The plainest label in any cell of the row."""
+    cells = grid.texts(row)
+    if grid.predecessor_field:
+        # That is the name of another job.
+        cells.pop(grid.columns[grid.predecessor_field], None)
     # After a number, "min" is a unit.
-    texts = [t for at, t in enumerate(grid.texts(row).values()) if at == 0 or not parse_unit(t)]
+    texts = [text for at, text in enumerate(cells.values()) if at == 0 or not parse_unit(text)]
     return min(filter(None, map(_label_of, texts)), default=None)
 
 

@@ -5,7 +5,7 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TypeGuard
 
@@ -17,7 +17,6 @@ from detsched.problems.errors import quoted, unknown
 MAX_BYTES = 256 * 2**20
 TOO_LARGE = f"larger than {MAX_BYTES // 2**20} MB, the limit for a file"
 
-_ITEMS_SHOWN = 10
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -157,9 +156,3 @@ def _unmarked_utf16(data: bytes) -> str | None:
         if high.count(0) > len(high) / 2 and head.count(0) < 1.2 * high.count(0):
             return encoding
     return None
-
-
-def first_few(items: Sequence[str | int]) -> str:
-    """The first few items, for a message."""
-    rest = len(items) - _ITEMS_SHOWN
-    return ", ".join(map(str, items[:_ITEMS_SHOWN])) + (f" and {rest:,} more" if rest > 0 else "")

@@ -103,7 +103,8 @@ def _described(
 ) -> list[Numbers]:
     """The columns that a column of units is about. With no `units`, it holds percent signs."""
     fit = [c for c in columns if (any(map(c.takes, units)) if units else c.takes_percentages)]
-    if subject and (named := [c for c in fit if subject in (c.name, split_title(c.title)[0])]):
+    named = [c for c in fit if subject in (c.name, c.item_of, split_title(c.title)[0])]
+    if subject and named:
         return named
     if subject not in ("", "time", "zeit"):
         return []

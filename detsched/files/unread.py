@@ -8,9 +8,9 @@ from difflib import get_close_matches
 from detsched.descriptions.table import Column, Holds
 from detsched.files.cells import Cell, column_letters
 from detsched.files.grid import Grid
-from detsched.files.source import first_few
 from detsched.files.units import plain_name, split_title
 from detsched.problems import InputError
+from detsched.problems.display import first_few
 from detsched.problems.errors import quoted
 
 # Columns that would change the schedule in a problem that had them, by their plain names.
@@ -19,6 +19,7 @@ _CONSTRAINTS = {
     r"|échéance|vencimiento|entrega|scadenza",
     "release times": r"release|^ready|arriv|^availab|earliest|notbefore|^r[ij]?$|freigabe",
     "weights": r"weight|priorit|^prio$|importance|^w[tij]?$|gewicht|poids|^peso|priorid",
+    "precedence": r"predecessor|preceden|^preds?$|^after$|dependson|vorgänger|prédécesseur",
 }
 _MAY_COUNT = re.compile(r"qty|quantit|menge|^(?:units|amount|lots?|lotsize|batchsize|times)$")
 _LIKE_A_MISSPELLING = 0.7

@@ -107,13 +107,13 @@ def _grid(book: "_Xlsx | _Xls | _Ods", finder: HeaderFinder) -> Grid:
     certain = [
         name
         for name, (_, header, _) in found.items()
-        if not any(finder.layout[guess].required for guess in header.guessed)
+        if not any(header.layout[guess].required for guess in header.guessed)
     ]
     name, *rivals = certain or found
     if rivals:
         listed = ", ".join(map(quoted, (name, *rivals)))
         raise InputError(f"the sheets {listed} all hold such a table. Choose one with --sheet")
-    if len(names) > 1:
+    if len(names) > 1 and name != finder.layout.sheet:
         source.notice(f"read the sheet {quoted(name)}, the only one with such a table")
     sheet, header, at = found[name]
     grid = collect(sheet.rows(), header, at, finder, None)

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 ROWS_SHOWN = 20
+_ITEMS_SHOWN = 10
 
 
 def html_table(
@@ -42,6 +43,12 @@ def cell_text(cell: bool | Real | str | None) -> str:
     if cell is None:
         return "-"
     return cell if isinstance(cell, str) else short_text(cell)
+
+
+def first_few(items: Sequence[str | int]) -> str:
+    """The first few items, for a message."""
+    rest = len(items) - _ITEMS_SHOWN
+    return ", ".join(map(str, items[:_ITEMS_SHOWN])) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def _row(cells: Iterable[str], tag: str) -> str:

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, NamedTuple, TypeGuard
 
 import gmpy2
 
-from detsched.problems.display import ROWS_SHOWN, cell_text, html_table, to_frame
+from detsched.problems.arithmetic import total
+from detsched.problems.custom import Custom
+from detsched.problems.display import ROWS_SHOWN, cell_text, first_few, html_table, to_frame
 from detsched.problems.errors import InputError, quoted
 from detsched.problems.instance import Detail, Instance
 from detsched.problems.layout import Layout, Runs, Schedule, Slot
@@ -58,6 +60,19 @@ class Evaluation:
         """The runs, as lists of job ids."""
         return self.instance.named(self.runs)
 
+    @cached_property
+    def rejected(self) -> list[str]:
+        """The ids of the jobs that the schedule leaves out."""
+        return [self.instance.ids[job] for job in self._left_out]
+
+    @cached_property
+    def _left_out(self) -> list[int]:
+        return self.instance.rejected(self.runs) if self.instance.may_reject else []
+
+    @property
+    def _has_named_runs(self) -> bool:
+        return self.instance.run_label(next(filter(None, self.runs), [0])) is not None
+
     @property
     def run_labels(self) -> list[str]:
         """Each run's name, such as its group's, or else its number."""
@@ -68,10 +83,10 @@ class Evaluation:
         """The jobs on the clock, with their setups and idle times.
 
         Args:
-            most: How many of the first jobs to give. By default, all.
+            most: How many of the first slots to give. By default, all.
 
         Returns:
-            A slot for each, in processing order.
+            A slot for each scheduled job, in processing order. In a flow shop, one for each stage.
         """
         with gmpy2.context(precision=_CLOCK_BITS):
             return list(islice(self.instance.slots(self.runs), most))
@@ -83,7 +98,7 @@ class Evaluation:
 
     @cached_property
     def jobs(self) -> list[Timing]:
-        """Each job's start and end to 17 digits, in processing order."""
+        """The start and end of each of the `slots`, to 17 digits."""
         ids, extended = self.instance.ids, self.details.get("extended", repeat(False))
         with gmpy2.context(precision=_CLOCK_BITS):
             return [
@@ -92,7 +107,10 @@ class Evaluation:
             ]
 
     def timetable(self) -> dict[str, list[Detail]]:
-        """Each job's id, run and times, the `details`, and its run's name if runs have names."""
+        """Each job's id, run and times, the `details`, and its run's name if runs have names.
+
+        Where jobs may be rejected, a column says which are. Those come last, and have no times.
+        """
         jobs = self.jobs
         columns: dict[str, list[Detail]] = {
             "job": [job.id for job in jobs],
@@ -101,46 +119,73 @@ class Evaluation:
             "end": [job.end for job in jobs],
             **self.details,
         }
-        if self.instance.run_label(self.runs[0]) is not None:
-            names = self.run_labels
-            columns[f"{self.instance.run_name}_name"] = [names[job.run - 1] for job in jobs]
+        for header, cells in columns.items():
+            columns[header] = [
+                *cells,
+                *(self.rejected if header == "job" else [None] * len(self.rejected)),
+            ]
+        if self._has_named_runs:
+            columns[f"{self.instance.run_name}_name"] = [*self._run_names(job.run for job in jobs)]
+        if self.instance.may_reject:
+            columns["rejected"] = [run is None for run in columns["run"]]
         return columns
 
+    def _run_names(self, numbers: Iterable[int]) -> list[str]:
+        """Of the runs with these numbers, and then of those that the rejected jobs would be in."""
+        names, label = self.run_labels, self.instance.run_label
+        return [names[at - 1] for at in numbers] + [label([job]) or "-" for job in self._left_out]
+
     def to_pandas(self) -> "DataFrame":
-        """The timetable, with a row for each job in processing order."""
-        return to_frame(self.timetable())
+        """The timetable, with a row for each job, or each job and stage, in processing order."""
+        columns = self.timetable()
+        # With a blank among them, whole numbers would become floats, and flags could not select.
+        kinds = {"run": "Int64", "stage": "Int64", "late": "boolean"}
+        gappy = {name: kind for name, kind in kinds.items() if None in columns.get(name, ())}
+        return to_frame(columns).astype(gappy)
 
     def readable(self, most: int) -> dict[str, list[str]]:
-        """The timetable's first jobs as text. Runs go by name, and a lone sequence by none.
+        """The timetable's first rows as text. Runs go by name, and a lone sequence by none.
 
         Args:
-            most: How many jobs to give.
+            most: How many rows to give.
 
         Returns:
             Each column under its header.
         """
-        instance, slots, names = self.instance, self.slots(most), self.run_labels
-        columns = {
-            instance.run_name: [names[slot.run - 1] for slot in slots],
-            "job": [instance.ids[slot.job] for slot in slots],
+        instance, slots = self.instance, self.slots(most)
+        rejected = self.rejected[: most - len(slots)]
+        details = {name: list(map(cell_text, xs[:most])) for name, xs in self.details.items()}
+        timed = {
+            **({"stage": details.pop("stage")} if "stage" in details else {}),
             "start": [short_text(slot.start) for slot in slots],
             "end": [short_text(slot.end) for slot in slots],
+            **details,
+        }
+        columns = {
+            instance.run_name: self._run_names(slot.run for slot in slots)[:most],
+            "job": [instance.ids[slot.job] for slot in slots] + rejected,
+            **{header: cells + ["-"] * len(rejected) for header, cells in timed.items()},
         }
         if instance.layout is Layout.SEQUENCE:
             del columns[instance.run_name]
-        details = self.details.items()
-        return columns | {header: list(map(cell_text, cells[:most])) for header, cells in details}
+        if instance.may_reject:
+            columns["rejected"] = [""] * len(slots) + ["yes"] * len(rejected)
+        return columns
 
     def _repr_html_(self) -> str:
         instance, columns = self.instance, self.readable(ROWS_SHOWN)
         caption = f"{instance.name or instance.problem}: {instance.objective_name} "
-        caption += short_text(self.objective)
-        return html_table(caption, list(columns), zip(*columns.values()), len(instance))
+        caption = ". ".join([caption + short_text(self.objective), *remarks(instance, self.runs)])
+        count = row_count(instance, len(self.rejected))
+        return html_table(caption, list(columns), zip(*columns.values()), count)
 
     def to_dict(self) -> dict[str, Json]:
         """The JSON form."""
-        fields = ("id", "run", "start", "end", *self.details)
-        rows = zip(self.jobs, *self.details.values())
+        further = dict(self.details)
+        if self._has_named_runs:
+            further[f"{self.instance.run_name}_name"] = [*self._run_names(x.run for x in self.jobs)]
+        fields = ("id", "run", "start", "end", *further)
+        rows = zip(self.jobs, *further.values())
         return {
             "name": self.instance.name,
             "problem": self.instance.problem,
@@ -151,7 +196,28 @@ class Evaluation:
                 dict(zip(fields, (job.id, job.run, job.start, job.end, *extra)))
                 for job, *extra in rows
             ],
+            **({"rejected": list(self.rejected)} if self.instance.may_reject else {}),
         }
+
+
+def row_count(instance: Instance, rejected: int) -> int:
+    """The rows of a timetable in which so many jobs are rejected."""
+    stages = instance.stages if isinstance(instance, Custom) else 1
+    return stages * (len(instance) - rejected) + rejected
+
+
+def remarks(instance: Instance, runs: Runs) -> list[str]:
+    """What the rows of a timetable do not show: the unavailable periods and the penalties."""
+    if not isinstance(instance, Custom):
+        return []
+    sentences = []
+    if periods := [" to ".join(map(short_text, period)) for period in instance.unavailable]:
+        sentences.append(f"Unavailable: {first_few(periods)}")
+    if (penalties := instance.evaluator.penalties) and (rejected := instance.rejected(runs)):
+        penalty = short_text(total(penalties[job] for job in rejected))
+        ids = first_few([instance.ids[job] for job in rejected])
+        sentences.append(f"Rejected, which adds {penalty} to the objective: {ids}")
+    return sentences
 
 
 def evaluate(instance: Instance, schedule: object) -> Evaluation:
@@ -165,8 +231,8 @@ def evaluate(instance: Instance, schedule: object) -> Evaluation:
         The objective and the timetable.
 
     Raises:
-        InputError: If a job is unknown, missing or repeated, or the schedule breaks a rule of the
-            problem.
+        InputError: If a job is unknown, repeated, or missing where none may be rejected, or the
+            schedule breaks a rule or a requirement of the problem, which the message names.
     """
     runs = to_runs(instance, schedule)
     return Evaluation(instance, runs, fraction(instance.value(runs)))

@@ -7,7 +7,7 @@ pandas is optional, and is never imported here: whoever passes a DataFrame has d
 import sys
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from numbers import Integral
+from numbers import Integral, Real
 from typing import TYPE_CHECKING, SupportsFloat, TypeAlias, TypeGuard
 
 from gmpy2 import mpq
@@ -59,12 +59,12 @@ def whole_option(name: str, value: object, least: int, most: int) -> int:
 
 def as_rows(rows: object, what: str, fields: Collection[str]) -> list[object]:
     """A list of jobs or groups. `fields` are the names that mean something to the problem."""
-    return _frame_rows(rows, what, fields) if _is_frame(rows) else as_list(rows, what)
+    return _frame_rows(rows, what, fields) if is_frame(rows) else as_list(rows, what)
 
 
 def as_list(values: object, what: str) -> list[object]:
     """The items of a list, an array or a pandas column."""
-    if _is_frame(values):
+    if is_frame(values):
         raise InputError(f"{what} must be one column, not a DataFrame")
     if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
         raise InputError(f"{what} must be a list, not {quoted(values)}")
@@ -81,7 +81,7 @@ def as_list(values: object, what: str) -> list[object]:
     return list(array if is_plain or not hasattr(values, "tolist") else values.tolist())
 
 
-def _is_frame(value: object) -> "TypeGuard[DataFrame]":
+def is_frame(value: object) -> "TypeGuard[DataFrame]":
     pandas = sys.modules.get("pandas")
     return pandas is not None and isinstance(value, pandas.DataFrame)
 
@@ -146,6 +146,16 @@ def _as_mapping(row: object, place: str, fields: Sequence[str]) -> Mapping[str, 
     if len(values) == len(fields) - 1:
         return dict(zip(fields[1:], values))
     raise InputError(f"{place} must be an object with {', '.join(fields[1:])}, not {quoted(row)}")
+
+
+def is_blank(value: object) -> bool:
+    if isinstance(value, str):
+        return not value.strip()
+    # The last two are how pandas marks an empty cell.
+    is_nan = isinstance(value, Real) and value != value
+    return (
+        value is None or value is MISSING or is_nan or type(value).__name__ in ("NAType", "NaTType")
+    )
 
 
 def label(value: object) -> str | None:

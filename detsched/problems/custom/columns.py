@@ -8,7 +8,7 @@ from gmpy2 import mpq
 from detsched.problems.errors import InputError, quoted
 from detsched.problems.instance_data import Column
 from detsched.problems.numbers import exact
-from detsched.problems.records import MISSING, as_list, is_unicode, label, number_column
+from detsched.problems.records import MISSING, as_list, is_blank, is_unicode, label, number_column
 
 ID_SEPARATOR = ";"
 """Between the ids in a cell of predecessors."""
@@ -50,7 +50,7 @@ def data_column(values: list[object], field: str, ids: Sequence[str]) -> Column:
 def group_column(values: list[object], field: str, ids: Sequence[str], is_read: bool) -> Column:
     """Numbers, or else texts. A column that a formula reads must hold numbers."""
     for job_id, value in zip(ids, values):
-        if _is_blank(value):
+        if is_blank(value):
             raise InputError(f"job {quoted(job_id)}: its group, '{field}', is blank")
         if not is_number(value) and not (isinstance(value, str) and is_unicode(value)):
             cause = f"must be a number or a text, not {quoted(value)}"
@@ -76,7 +76,7 @@ def precedence_pairs(values: list[object], field: str, ids: Sequence[str]) -> li
         earlier: Sequence[object] = as_list(cell, field) if is_listed(cell) else [cell]
         if isinstance(cell, str) and cell not in known:
             earlier = [part.strip() for part in cell.split(ID_SEPARATOR)]
-        for other in (other for other in earlier if not _is_blank(other)):
+        for other in (other for other in earlier if not is_blank(other)):
             # pandas turns a column of whole numbers with blanks into floats.
             is_whole = isinstance(other, float | mpq) and other % 1 == 0
             if (text := label(int(exact(other, signed=True)) if is_whole else other)) is None:
@@ -84,11 +84,3 @@ def precedence_pairs(values: list[object], field: str, ids: Sequence[str]) -> li
                 raise InputError(f"job {quoted(job_id)}: '{field}' {cause}")
             pairs.append((text, job_id))
     return pairs
-
-
-def _is_blank(value: object) -> bool:
-    if isinstance(value, str):
-        return not value.strip()
-    # The last two are how pandas marks an empty cell.
-    is_nan = isinstance(value, float) and value != value
-    return value is None or value is MISSING or is_nan or type(value).__name__ == "NAType"

@@ -18,6 +18,7 @@ from detsched.problems.custom.columns import (
 from detsched.problems.custom.definition import Definition, parameter_values
 from detsched.problems.custom.evaluator import Outcome, ScheduleEvaluator
 from detsched.problems.custom.growth import has_short_steps, needed_rounding
+from detsched.problems.custom.item_columns import refuse_both_forms, with_lists
 from detsched.problems.custom.rounding import Rounding
 from detsched.problems.custom.structure import Structure
 from detsched.problems.custom.timetable import details, due_column, slots
@@ -53,7 +54,9 @@ from detsched.problems.records import (
     Rows,
     as_list,
     as_rows,
+    is_frame,
     is_unicode,
+    split_rows,
 )
 
 # Up to this size the clock stays short enough to follow one job after another.
@@ -71,6 +74,7 @@ class Custom(Instance):
     Args:
         duration: How long a job takes: a formula in its columns, the parameters and its start `t`.
         jobs: A list of rows, a DataFrame, or a mapping from each column's name to its values.
+            A list p may be given as the columns p1, p2 and so on.
         objective: A name such as "weighted-tardiness", or a formula with terms `sum(f)` and
             `max(f)`, in which f may use the completion time `C`.
         parameters: The numbers and lists that all jobs share, by name.
@@ -191,6 +195,14 @@ class Custom(Instance):
         wanted = definition.names | {definition.group or "id"}
         rows = None if jobs is None else _as_mappings(as_rows(jobs, "'jobs'", wanted))
         names = self._column_names([given] if rows is None else rows)
+        lists = definition.lists.keys() - self._parameters.keys()
+        if is_frame(jobs):
+            refuse_both_forms(names, lists, wanted)
+        if lists.difference(names) and (rows is None or (len(given) == 1 and id is None)):
+            if rows:
+                given, rows = dict(split_rows(list(rows), "job", ("id", *names))), None
+            given = with_lists(given, lists, wanted)
+            names = self._column_names([given])
         for field, header in (("precedence", definition.precedence), ("group", definition.group)):
             if isinstance(header, str) and header not in names:
                 raise InputError(f"'{field}': {unknown('column', header, names)}")

@@ -8,13 +8,13 @@ from collections.abc import Collection, Iterator, Sequence
 from gmpy2 import mpfr, mpq
 
 from detsched.problems.custom.definition import Definition
-from detsched.problems.custom.evaluator import start_in
+from detsched.problems.custom.evaluator import ScheduleEvaluator, start_in
 from detsched.problems.custom.trace import Trace, timed_slots
 from detsched.problems.custom.transitions.system import TransitionSystem
 from detsched.problems.formulas import COMPARISONS, Name, Node, Operation, Operator, walk
 from detsched.problems.instance import Detail
 from detsched.problems.layout import Runs, Slot
-from detsched.problems.numbers import rounded
+from detsched.problems.numbers import input_text, rounded
 
 
 def slots(system: TransitionSystem, runs: Runs) -> Iterator[Slot]:
@@ -42,6 +42,8 @@ def details(
         columns["release"] = [rounded(releases[job]) if at == 1 else None for job, at in rows]
     if releases or system.definition.unavailable:
         columns["idle"] = [rounded(slot.start - slot.ready) for slot in slots(system, runs)]
+    if system.definition.unavailable:
+        columns["waited_for"] = list(_periods_waited_for(evaluator, runs))
     if dues is not None:
         if system.is_basic:
             late = iter(Trace(evaluator, runs, dues).late)
@@ -50,6 +52,18 @@ def details(
         columns["due"] = [rounded(dues[job]) if at == last else None for job, at in rows]
         columns["late"] = [next(late) if at == last else None for _, at in rows]
     return columns
+
+
+def _periods_waited_for(evaluator: ScheduleEvaluator, runs: Runs) -> Iterator[str | None]:
+    """For each row, the unavailable period at whose end it starts, if that has put it off."""
+    periods = {end: start for start, end in reversed(evaluator.definition.unavailable)}
+    for job, before, after in evaluator.steps(runs):
+        arrival = evaluator.releases[job] if evaluator.releases else evaluator.start
+        for old, new in zip((*before.upstream, before), (*after.upstream, after)):
+            start = start_in(new)
+            is_put_off = start > max(old.clock, arrival)
+            yield f"{input_text(periods[start])} to {input_text(start)}" if is_put_off else None
+            arrival = new.clock
 
 
 def due_column(definition: Definition, columns: Collection[str]) -> str | None:
