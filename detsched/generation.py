@@ -109,7 +109,9 @@ def _custom_instance(
         raise InputError(cause)
     draft = _uniform_draft(statement, sampling, rng, jobs, decimals)
     sampling.skeleton.draw_arcs(draft, rng)
-    instance, tuner = custom.build(statement, draft), Tuner(statement, sampling.skeleton)
+    instance = custom.build(statement, draft)
+    # The first job meets t >= r only if r may be 0.
+    tuner = Tuner(replace(statement, signed=tuple(statement.names)), sampling.skeleton)
     if statement.definition.require and (limits := tuner.limits - statement.ranges.keys()):
         nearby = partial(_on_the_grid, mpq(1, 10 ** (decimals or 0)))
         # Its times may be too long to write down, or the schedule may have none.
@@ -121,8 +123,9 @@ def _custom_instance(
 
 
 def _on_the_grid(step: mpq, number: mpq) -> list[mpq]:
+    """The multiples of the step around a number, as far as they are not negative."""
     below = number // step * step
-    return [below, below + step, below - step]
+    return [near for near in (below, below + step, below - step) if near >= 0]
 
 
 def _uniform_draft(

@@ -42,14 +42,14 @@ def uninterrupted(result: Result) -> Result:
     return result
 
 
-def with_optimum(run: Witness, seconds: float = SECONDS) -> Witness:
+def with_optimum(run: Witness, seconds: float, is_quick: bool) -> Witness:
     """The run with the best schedule known, if any. If the algorithm beat that, it is not proven.
 
     Raises `Infeasible` if there is provably none, and `Refusal` if the instance is too large for
-    its problem's methods.
+    its problem's methods. Unless the stated problem `is_quick` at this size, it takes `seconds`.
     """
     instance, description = run.instance, describe(run.instance)
-    if len(instance) <= description.quick_optimum_jobs:
+    if is_quick and len(instance) <= description.quick_optimum_jobs:
         value, runs = description.quick_optimum(instance)
         best = Witness(instance, run.reason, None, None, instance.named(runs), fraction(value))
         return beside(run, best)

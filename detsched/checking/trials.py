@@ -148,7 +148,7 @@ class Trials:
                 best = None
                 with cut_off_at(self._deadline_for_optimum(instance, seconds)):
                     if not instance.allows(instance.any_runs()):
-                        best = _with_optimum(Witness(instance, Reason.RATIO), seconds)
+                        best = self._with_optimum(Witness(instance, Reason.RATIO), seconds)
                 try:
                     run = self.under_test.run(instance, self.deadlines, timeout)
                 except TieInDoubt as doubt:
@@ -187,7 +187,7 @@ class Trials:
             with suppress(OutOfTime), cut_off_at(self.deadlines.own_work):
                 if not run.proven:
                     with suppress(Refusal):
-                        again = oracle.with_optimum(run, seconds)
+                        again = oracle.with_optimum(run, seconds, self._is_quick(run.instance))
                         run = replace(again, not_shown=run.not_shown) if again.proven else run
                 run = oracle.confirmed(run, seconds)
         except OutsideProblem:
@@ -203,7 +203,7 @@ class Trials:
         if run.reason != Reason.RATIO:
             deadline = self.deadlines.of_a_failure(seconds)
         with cut_off_at(deadline):
-            run = run if run.best is not None else _with_optimum(run, seconds)
+            run = run if run.best is not None else self._with_optimum(run, seconds)
             run = self.under_test.given_optimum(run)
         with cut_off_at(self.deadlines.of_a_failure(oracle.SECONDS)):
             if run.is_left_open(self.ratio):
@@ -222,9 +222,21 @@ class Trials:
             return run
         raise Undecided(PassedOver.NOT_POSITIVE)
 
+    def _is_quick(self, instance: Instance) -> bool:
+        return len(instance) <= self.domain.description.quick_optimum_jobs
+
     def _deadline_for_optimum(self, instance: Instance, seconds: float) -> float:
-        is_quick = len(instance) <= self.domain.description.quick_optimum_jobs
-        return self.deadlines.of_a_trial(0 if is_quick else seconds)
+        return self.deadlines.of_a_trial(0 if self._is_quick(instance) else seconds)
+
+    def _with_optimum(self, run: Witness, seconds: float) -> Witness:
+        instance = run.instance
+        try:
+            run = oracle.with_optimum(run, seconds, self._is_quick(instance))
+        except Refusal:
+            raise Undecided(PassedOver.NO_OPTIMUM) from None
+        if run.best is None and not instance.allows(instance.any_runs()):
+            raise Undecided(PassedOver.NO_SCHEDULE)
+        return run
 
     def _would_fail(self, run: Witness) -> bool:
         """Whether a run that is only supposed would refute the claim. It counts in no figure."""
@@ -246,13 +258,3 @@ class Trials:
             self.passed_over[PassedOver.INFEASIBLE] += 1
         except OutOfTime:
             self.passed_over[PassedOver.OUT_OF_TIME] += 1
-
-
-def _with_optimum(run: Witness, seconds: float) -> Witness:
-    try:
-        run = oracle.with_optimum(run, seconds)
-    except Refusal:
-        raise Undecided(PassedOver.NO_OPTIMUM) from None
-    if run.best is None and not run.instance.allows(run.instance.any_runs()):
-        raise Undecided(PassedOver.NO_SCHEDULE)
-    return run

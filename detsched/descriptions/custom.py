@@ -17,7 +17,6 @@ from detsched.descriptions.table import Holds, Table, named_table
 from detsched.incumbent import Search
 from detsched.models.formulation import Brief, Formulation
 from detsched.problems import Custom, InputError, Runs
-from detsched.problems.custom.definition import Definition
 from detsched.problems.custom.growth import rounding_notes
 from detsched.problems.custom.slips import slip_notes
 from detsched.problems.custom.statement import Statement
@@ -54,7 +53,7 @@ _SUBSET_JOBS = 20
 _PRICED_JOBS = 300
 # One step can take long if the clock gains many digits, which it cannot do in so few jobs.
 _EXACT_INLINE_JOBS = 7
-# `subset-dp` takes about 10 ms at this size. Batches may need a job less: see `_oracle_jobs`.
+# `subset-dp` takes about 10 ms at this size. Some fields need fewer jobs: see `_oracle_jobs`.
 _ORACLE_JOBS = 7
 # Up to this size an exact evaluation of short numbers takes milliseconds.
 _LOCAL_INLINE_JOBS = 100
@@ -165,10 +164,19 @@ def _formulate(instance: Custom, brief: Brief) -> Formulation:
     return (PositionalModel if is_simple else NetworkModel)(instance, brief)
 
 
-def _oracle_jobs(definition: Definition) -> int:
-    """Where it matters when a batch begins, all the ways to cut each order may have to be kept."""
+def _oracle_jobs(statement: Statement) -> int:
+    """A job less for each field that multiplies the partial schedules that have to be kept."""
+    definition = statement.definition
+    # Where it matters when a batch begins, all the ways to cut each order may have to be kept.
     is_timed = "t" in definition.duration.names or definition.release is not None
-    return _ORACLE_JOBS - 1 if definition.setup is not None and is_timed else _ORACLE_JOBS
+    is_timed |= definition.has_varying_setup(statement.parameters)
+    multipliers = (
+        is_timed and definition.setup is not None and definition.group is None,
+        definition.machines_differ,
+        definition.stages > 1,
+        definition.rejection is not None,
+    )
+    return _ORACLE_JOBS - sum(multipliers)
 
 
 def _table(statement: Statement) -> Table:
@@ -202,7 +210,7 @@ def _from_statement(statement: Statement) -> Description[Custom]:
         statement=statement,
         table=_table(statement),
         sampling=sampling(statement),
-        quick_optimum_jobs=_oracle_jobs(statement.definition),
+        quick_optimum_jobs=_oracle_jobs(statement),
         in_formulas=_in_formulas([statement]),
     )
 

@@ -173,7 +173,8 @@ def test_requirements_are_mostly_feasible_and_often_bind(fields):
     assert feasible >= 17 and binding >= 10
 
 
-def test_a_range_for_a_deadline_is_kept():
+def test_a_limit_may_be_0_and_keeps_to_a_range():
+    assert answer(generate(None, 4, duration="a", require="t >= r").to_dict()).status == "optimal"
     assert max(job.due for job in generate(DEADLINES, 9, max_due=12).jobs) <= 12
 
 
