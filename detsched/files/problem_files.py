@@ -82,12 +82,13 @@ def _parameters_of(fields: Fields) -> list[str]:
 
 
 def _sets_parameter(keyword: str, value: object, parameters: Sequence[str]) -> bool:
-    """Programs set a parameter by its name, which may be that of one of `FURTHER_FIELDS`."""
+    """Programs set a parameter by its name, which may be that of a field that came later."""
     try:
         exact(value, signed=True)
     except InputError:
         return False
-    return keyword in FURTHER_FIELDS and keyword in parameters and not isinstance(value, Flagged)
+    came_later = keyword in (*FURTHER_FIELDS, "lengths")
+    return came_later and keyword in parameters and not isinstance(value, Flagged)
 
 
 def named_or_stated(problem: object, folder: str = "") -> tuple[Description[Instance], Fields]:
