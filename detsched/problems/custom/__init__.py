@@ -3,7 +3,7 @@
 | Module | What it holds |
 |---|---|
 | `definition`, `statement` | The formulas without jobs; the same with ranges and assumptions |
-| `instance` | `Custom`: the formulas with jobs |
+| `instance`, `job` | `Custom`: the formulas with jobs |
 | `columns` | Columns of lists, of groups and of predecessors |
 | `structure` | Which arrangements of the jobs are schedules |
 | `evaluator` | The value of a schedule, stated plainly |

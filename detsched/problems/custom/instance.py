@@ -3,7 +3,7 @@
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property, partial
-from typing import NoReturn, Self, TypeAlias
+from typing import Self, TypeAlias
 
 from gmpy2 import mpq
 
@@ -19,6 +19,7 @@ from detsched.problems.custom.definition import Definition, parameter_values
 from detsched.problems.custom.evaluator import Outcome, ScheduleEvaluator
 from detsched.problems.custom.growth import has_short_steps, needed_rounding
 from detsched.problems.custom.item_columns import refuse_both_forms, with_lists
+from detsched.problems.custom.job import CustomJob
 from detsched.problems.custom.rounding import Rounding
 from detsched.problems.custom.structure import Structure
 from detsched.problems.custom.timetable import details, due_column, slots
@@ -64,7 +65,6 @@ _PLAIN_CLOCK_JOBS = 200
 # Programs give columns and parameters by these keywords too.
 FURTHER_FIELDS = ("require", "precedence", "rejection", "stages", "batches", "group", "unavailable")
 _Values: TypeAlias = Numbers | Labels | Iterable[Numbers]
-_JobValue: TypeAlias = Fraction | tuple[Fraction, ...] | str
 _RUN_NAMES = {Layout.SEQUENCE: "sequence", Layout.BATCHES: "batch", Layout.MACHINES: "machine"}
 
 
@@ -129,7 +129,7 @@ class Custom(Instance):
     group: str | None
     unavailable: tuple[tuple[Fraction, Fraction], ...]
     definition: Definition
-    jobs: tuple["CustomJob", ...]
+    jobs: tuple[CustomJob, ...]
     _parameters: dict[str, Datum]
     _columns: dict[str, Column]
     _rounding = Rounding()
@@ -165,6 +165,21 @@ class Custom(Instance):
         if further and jobs is None:
             given |= _columns_among(further, Definition.parse(*first).names)
         definition = Definition.parse(*first, **further)
+        self._store_fields(definition)
+        self._store(_parameters=parameter_values({} if parameters is None else parameters))
+        if isinstance(jobs, Mapping) and not given and id is None:
+            given, jobs = dict(jobs), None
+        else:
+            given["id"] = id
+        self._load_jobs(jobs, given, name, meta)
+        self._check_machine_lists()
+        # What is the same in every schedule, such as the releases, is checked at once.
+        evaluator = self.evaluator
+        # The decision is stored, so that a copy in a worker need not make it again.
+        evaluator.rounding = needed_rounding(self.transitions)
+        self._store(_rounding=evaluator.rounding)
+
+    def _store_fields(self, definition: Definition) -> None:
         objective = definition.objective.text.strip()
         spelt = objective.replace("-", " ") if objective in NAMED_OBJECTIVES else objective
         self._store(
@@ -185,20 +200,21 @@ class Custom(Instance):
             layout=definition.layout,
             run_name="group" if definition.group else _RUN_NAMES[definition.layout],
             objective_name=spelt if definition.rejection is None else f"{spelt} + penalties",
-            _parameters=parameter_values({} if parameters is None else parameters),
-            _columns={},
         )
-        if isinstance(jobs, Mapping) and not given and id is None:
-            given, jobs = dict(jobs), None
-        else:
-            given["id"] = id
+
+    def _load_jobs(
+        self, jobs: Rows | None, given: dict[str, object], name: str | None, meta: Meta | None
+    ) -> None:
+        """From rows, or else from the `given` columns."""
+        definition = self.definition
         wanted = definition.names | {definition.group or "id"}
         rows = None if jobs is None else _as_mappings(as_rows(jobs, "'jobs'", wanted))
         names = self._column_names([given] if rows is None else rows)
         lists = definition.lists.keys() - self._parameters.keys()
         if is_frame(jobs):
             refuse_both_forms(names, lists, wanted)
-        if lists.difference(names) and (rows is None or (len(given) == 1 and id is None)):
+        has_keywords = any(values is not None for values in given.values())
+        if lists.difference(names) and (rows is None or not has_keywords):
             if rows:
                 given, rows = dict(split_rows(list(rows), "job", ("id", *names))), None
             given = with_lists(given, lists, wanted)
@@ -206,19 +222,13 @@ class Custom(Instance):
         for field, header in (("precedence", definition.precedence), ("group", definition.group)):
             if isinstance(header, str) and header not in names:
                 raise InputError(f"'{field}': {unknown('column', header, names)}")
-        self._store(columns=dict.fromkeys(names, "_columns"))
+        self._store(columns=dict.fromkeys(names, "_columns"), _columns={})
         self._load(rows, name, meta, **given)
         # A column of predecessors has become pairs by now.
         definition, names = self.definition, tuple(self._columns)
         self._store(columns=dict.fromkeys(names, "_columns"), job_type=partial(CustomJob, names))
         self._store(precedence=definition.precedence)
         definition.columns(self._parameters, {x: _datum(self._columns[x][0]) for x in names})
-        self._check_machine_lists()
-        # What is the same in every schedule, such as the releases, is checked at once.
-        evaluator = self.evaluator
-        # The decision is stored, so that a copy in a worker need not make it again.
-        evaluator.rounding = needed_rounding(self.transitions)
-        self._store(_rounding=evaluator.rounding)
 
     @classmethod
     def from_columns(cls, columns: Mapping[str, object], /, **fields: object) -> Self:
@@ -449,50 +459,6 @@ def _always_indexed_by_machine(tree: Node) -> Iterator[str]:
         case Operation(operator, operands):
             for operand in operands[:1] if operator in LAZY else operands:
                 yield from _always_indexed_by_machine(operand)
-
-
-class CustomJob:
-    """A job whose fields are known only at run time. Each column is an attribute, and can be had as
-    `job["name"]` too.
-    """
-
-    def __init__(self, columns: tuple[str, ...], id: str, *values: _JobValue) -> None:
-        vars(self).update(_id=id, _values=dict(zip(columns, values)))
-
-    _id: str
-    _values: dict[str, _JobValue]
-
-    @property
-    def id(self) -> str:
-        return self._id
-
-    def __getattr__(self, name: str) -> _JobValue:
-        values: dict[str, _JobValue] = vars(self).get("_values", {})
-        if name not in values:
-            raise AttributeError(unknown("column", name, values))
-        return values[name]
-
-    def __getitem__(self, name: str) -> _JobValue:
-        return self._asdict()[name]
-
-    def __iter__(self) -> Iterator[_JobValue]:
-        return iter(self._asdict().values())
-
-    def _asdict(self) -> dict[str, _JobValue]:
-        """As a named tuple has it, so that jobs can be given back to an instance."""
-        return {"id": self._id, **self._values}
-
-    def __setattr__(self, name: str, value: object) -> NoReturn:
-        raise AttributeError("jobs are immutable")
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, CustomJob) and self._asdict() == other._asdict()
-
-    def __hash__(self) -> int:
-        return hash(frozenset(self._asdict().items()))
-
-    def __repr__(self) -> str:
-        return f"Job({', '.join(f'{name}={value!r}' for name, value in self._asdict().items())})"
 
 
 def _number_or_text(formula: Formula) -> Fraction | str:

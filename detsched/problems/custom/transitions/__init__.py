@@ -6,7 +6,7 @@
 | `features` | What each field of a problem adds to them. A new field goes here |
 | `system` | The same for one instance's jobs, and which of those are identical |
 | `exact`, `estimates` | Its interpreters: in rationals and intervals, and in doubles |
-| `ranges`, `analysis` | What is derived from it: reachable states, monotonicity and dominance |
+| `ranges`, `analysis`, `sensitivity` | What follows: reachable states, monotonicity, dominance |
 | `idle_time` | Whether waiting could help |
 
 The dynamic programmes, local search, bounds, models and the prover read it. The evaluator and brute
