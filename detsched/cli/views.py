@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import chain
+from itertools import chain, islice
 from typing import TYPE_CHECKING
 
 from detsched.cli.output import print_table, say, visible
@@ -242,12 +242,12 @@ def print_witness(witness: Witness) -> None:
     """The instance, then the algorithm's schedule beside the best one."""
     instance = witness.instance
     say(f"{instance.problem}: {visible(', '.join(_field_phrases(instance)))}")
-    jobs = list(instance.json_rows())[:_ROWS_SHOWN]
+    jobs = (list(map(_unquoted, row)) for row in islice(instance.json_rows(), _ROWS_SHOWN))
     print_table(instance.job_fields, jobs, right=instance.job_fields[1:])
     say()
     if witness.message:
         say(f"{witness.reason}: {visible(witness.message)}")
-    if witness.schedule or witness.optimal_schedule:
+    if witness.schedule is not None or witness.optimal_schedule is not None:
         headers, *rows = witness.side_by_side()
         print_table(headers, rows)
     _note_rounding([instance])
@@ -269,8 +269,12 @@ def _nested_phrases(name: str, value: Json) -> Iterator[str]:
         for key, entry in value.items():
             if key != "id":
                 yield from _nested_phrases(key + owner, entry)
-    elif isinstance(value, list | tuple):
+    elif isinstance(value, list | tuple) and any(isinstance(each, Mapping) for each in value):
         for entry in value:
             yield from _nested_phrases(name, entry)
     elif value is not None:
-        yield f"{name} {value}"
+        yield f"{name} {_unquoted(value)}"
+
+
+def _unquoted(value: Json) -> str:
+    return f"[{', '.join(map(_unquoted, value))}]" if isinstance(value, list) else str(value)

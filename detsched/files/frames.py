@@ -16,13 +16,13 @@ def frame_grid(frame: object, finder: HeaderFinder) -> Grid:
     jobs = [job for job in as_rows(frame, "the table", fields) if isinstance(job, Mapping)]
     lists = {column.field for column in layout.columns if column.is_list}
     columns: list[list[Cell]] = []
-    for title in jobs[0] if jobs else ():
+    for title in sorted(jobs[0] if jobs else (), key=lambda title: title != "id"):
         cells = [job[title] for job in jobs]
         if title in lists and any(map(_is_list, cells)):
-            rows = [as_list(cell, title) if _is_list(cell) else [cell] for cell in cells]
+            items = [as_list(cell, title) if _is_list(cell) else [cell] for cell in cells]
             columns += (
-                [f"{title}{at + 1}", *(_cell(row[at]) if row[at:] else "" for row in rows)]
-                for at in range(max(map(len, rows)))
+                [f"{title}{at + 1}", *(_cell(row[at]) if row[at:] else "" for row in items)]
+                for at in range(max(map(len, items)))
             )
         else:
             columns.append([str(title), *map(_cell, cells)])

@@ -63,8 +63,12 @@ def job_columns(grid: Grid, max_jobs: int) -> Mapping[str, Values | Groups]:
         groups = _groups(names[grouping.member], next(c for c in columns if c not in of_jobs))
     quantity = next((column for column in of_jobs if column.holds is Holds.COUNT), None)
     counts = quantity and _counts(quantity, numbers.pop(quantity.name), max_jobs)
-    jobs: dict[str, Values] = {**names, **numbers}
-    jobs |= {name: _lists(items) for name, items in lists.items()}
+    found: dict[str, Values] = {**names, **numbers}
+    found |= {name: _lists(items) for name, items in lists.items()}
+    # A list stands where its first item does.
+    firsts = {items[0].name: name for name, items in lists.items()}
+    order = (name for field in grid.columns for name in (firsts.get(field, field), field))
+    jobs = {name: found[name] for name in order if name in found}
     ids = names.get("id")
     if counts:
         jobs = {name: _repeated(values, counts) for name, values in jobs.items()}

@@ -159,6 +159,10 @@ def timetable_schedule(grid: Grid, instance: Instance | None) -> Schedule:
     """Jobs run by batch number, then by start. So the rows may have been sorted in any way."""
     names = _names(grid, instance.ids if instance else ())
     rows = _scheduled_rows(grid, names, instance)
+    for name in grid.number_fields:
+        # A column with nothing in it says nothing, whereas one blank would move its job.
+        if not any(str(cell).strip() for cell in grid.cells[name]):
+            grid.cells[name] = [0] * len(names)
     stages: dict[mpfr, list[int]] = {}
     # A job has several rows only in a flow shop, and any other `stage` is the user's own column.
     is_flow_shop = "stage" in grid.cells and len({names[row] for row in rows}) < len(rows)
@@ -266,7 +270,7 @@ def _on_their_machines(
 def _ordinal(grid: Grid, row: int, name: str, signed: bool = False) -> mpfr:
     cell = grid.cells[name][row]
     try:
-        number = mpfr(str(cell).strip().replace(",", "."))
+        number = mpfr(str(cell).strip().replace(",", ".") or "nan")
     except ValueError:
         number = mpfr("nan")
     if math.isnan(number) or (number < 0 and not signed):

@@ -165,9 +165,11 @@ class _Checker:
         is_list = name not in RESERVED_NAMES and self.is_list.get(name, is_indexed)
         if is_list and not is_indexed:
             cause = f"{quoted(name)} is a list, so it needs an index, as in {node.name}[1]"
-            raise self._refusal(node, cause)
+            hint = ". A number has a decimal point, and no comma" * (name in self.parameters)
+            raise self._refusal(node, cause + hint)
         if is_indexed and not is_list:
-            raise self._refusal(node, f"{quoted(name)} is one number, so it takes no index")
+            hint = f". A list of one is written {name}=[3]" * (name in self.parameters)
+            raise self._refusal(node, f"{quoted(name)} is one number, so it takes no index{hint}")
 
     def _is_shared(self, name: str) -> bool:
         return name == "n" or (name in self.parameters and name not in _VARIABLES)
