@@ -75,7 +75,7 @@ _PRICED = _ROWS.search(
 # In the order in which `methods` lists them: auto, the models, the exact searches, the heuristics.
 # A row supports `BASIC_FEATURES` unless it lists others.
 _METHODS = (
-    _ROWS.auto(inline_jobs=_EXACT_INLINE_JOBS),
+    _ROWS.auto(supports=EVERY_FEATURE, inline_jobs=_EXACT_INLINE_JOBS),
     *_ROWS.models(
         max_jobs=_MODEL_JOBS,
         objection="detsched.models.custom.linearity:why_no_model",
@@ -99,7 +99,7 @@ _METHODS = (
     _PRICED,
     _ROWS.search(
         "local-search",
-        f"{_SEARCH}.local_search.custom:local_search",
+        f"{__name__}:_local_search",
         "Simulated annealing from the best rule, with a bound from sorting",
         "O(n) a move",
         guarantee=None,
@@ -119,6 +119,13 @@ def _best_rule(search: Search[Custom]) -> None:
     from detsched.search.local_search.custom import Improver
 
     Improver(search).offer_best_rule(by_every_rule)
+
+
+def _local_search(search: Search[Custom]) -> None:
+    from detsched.heuristics.custom.rules import by_every_rule
+    from detsched.search.local_search.custom import local_search
+
+    local_search(search, by_every_rule)
 
 
 def _stages(search: Search[Custom]) -> Iterator[Stage]:

@@ -4,6 +4,9 @@ from detsched.incumbent import EngineFault, Search
 from detsched.problems import Custom, Instance, Runs
 from detsched.problems.custom.transitions.exact import ExactSteps
 
+# On more jobs, to follow a schedule twice would take a good part of a search's time.
+_MOST_JOBS_COMPARED = 200
+
 
 def runs_at_once(instance: Instance) -> Runs | None:
     """A feasible schedule that takes no search, if there is one: `any_runs`, or rejecting all."""
@@ -17,12 +20,15 @@ def offer_if_feasible(search: Search[Custom], runs: Runs) -> None:
     """`Search.offer`, unless the structure or a guard forbids the schedule.
 
     A feature is stated twice, in the transition system and in the evaluator. Past the basic ones,
-    both follow each schedule that is offered, and a difference is an error. That cannot reveal a
-    guard which is too strict, since what it forbids is never offered: only a test against
+    both follow each short schedule that is offered, and a difference is an error. That cannot
+    reveal a guard which is too strict, since what it forbids is never offered: only a test against
     enumeration does.
     """
     system, is_incumbent = search.instance.transitions, runs is search.runs
-    if not system.is_basic:
+    if len(search.instance) > _MOST_JOBS_COMPARED and not system.is_basic:
+        if not (is_incumbent or search.instance.allows(search.instance.tidy(runs))):
+            return
+    elif not system.is_basic:
         if system.structure.fault(runs := search.instance.tidy(runs)) and not is_incumbent:
             return
         value = ExactSteps(system).value(runs)

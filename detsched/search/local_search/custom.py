@@ -19,7 +19,7 @@ from detsched.problems.custom.transitions.analysis import Analysis
 from detsched.problems.custom.transitions.estimates import Estimator, Score
 from detsched.problems.formulas import to_float
 from detsched.search.local_search.annealing import NOISE, Annealer
-from detsched.search.local_search.starts import further_starts
+from detsched.search.local_search.best_fit import best_fit
 from detsched.search.offering import offer_if_feasible
 
 # From this size on, estimating many moves at once pays for loading NumPy's arrays.
@@ -46,7 +46,7 @@ Rules = Callable[[Custom, Estimator], Iterable[tuple[str, float, Runs]]]
 """Gives the name, the estimated value and the schedule of each dispatching rule."""
 
 
-def local_search(search: Search[Custom]) -> None:
+def local_search(search: Search[Custom], rules: Rules) -> None:
     """Improve until the bound is met, the time is up or many rounds have found nothing.
 
     If the requirements are hard to meet, it may end with no schedule.
@@ -54,7 +54,7 @@ def local_search(search: Search[Custom]) -> None:
     improver = Improver(search)
     offer_if_feasible(search, search.instance.any_runs() if search.runs is None else search.runs)
     if search.runs is None:
-        improver.offer_best_rule(lambda _instance, _estimator: ())
+        improver.offer_best_rule(rules)
     improver.bound()
     improver.improve(PATIENCE)
 
@@ -76,31 +76,23 @@ class Improver:
         """Until there is an incumbent, the schedule that comes closest to being feasible."""
 
     def offer_best_rule(self, rules: Rules) -> None:
-        """Offer the best of the rules' schedules and the `further_starts`, if it is feasible."""
+        """Offer the best dispatching rule's schedule, or else the `best_fit`, if it is feasible."""
         search, estimator = self._search, self._estimator
         best: tuple[str, Score, Runs] | None = None
-
-        def consider(starts: Iterable[tuple[str, Score, Runs]]) -> None:
-            nonlocal best
-            for start in starts:
-                # The rules that can be exactly optimal come first: rounding must not displace them.
-                if best is None or _gains(start[1], best[1]):
-                    best = start
-                if search.remaining <= 0 and (best[1][0] == 0 or search.runs is not None):
-                    return
-
-        consider(
-            (
-                rule,
-                (0, value) if self._is_basic or value < math.inf else estimator.score(runs),
-                runs,
-            )
-            for rule, value, runs in rules(search.instance, estimator)
-        )
-        if not self._is_basic:
-            consider(further_starts(estimator, best and best[2], search.settings.deadline))
-        if best is not None and (runs := best[2]) != search.runs:
-            search.begin(best[0])
+        for rule, value, runs in rules(search.instance, estimator):
+            score = (0, value) if self._is_basic or value < math.inf else estimator.score(runs)
+            # The rules that can be exactly optimal come first, so rounding must not displace them.
+            if best is None or _gains(score, best[1]):
+                best = rule, score, runs
+            if search.remaining <= 0 and (not best[1][0] or search.runs is not None):
+                break
+        assert best is not None
+        rule, score, runs = best
+        fit = best_fit(estimator, runs, search.settings.deadline)
+        if fit is not None and _gains(estimator.score(fit), score):
+            rule, runs = "best-fit", fit
+        if runs != search.runs:
+            search.begin(rule)
             self._nearest = runs
             self._offer(runs)
 
