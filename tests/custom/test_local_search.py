@@ -1,15 +1,23 @@
 """The transition in doubles and the local search, on every field, against enumeration."""
 
+import math
+from fractions import Fraction
+from itertools import accumulate
 from random import Random
 
 import pytest
 
 import detsched
+from benchmarks.families import field
 from detsched import Custom
+from detsched.heuristics.custom.rules import by_every_rule
+from detsched.incumbent import Search
 from detsched.problems import OutsideProblem
 from detsched.problems.custom.transitions.estimates import Estimator, list_schedule
+from detsched.search.local_search.annealing import Annealer
+from detsched.search.local_search.custom import Improver
 from detsched.search.local_search.moves import Moves
-from tests.custom.field_oracle import Oracle, Outside, random_mixture
+from tests.custom.field_oracle import Oracle, Outside, answer, random_mixture
 
 
 def mixtures(seeds, jobs):
@@ -69,3 +77,98 @@ def test_list_schedules_and_moves_keep_to_the_structure():
 def test_a_list_schedule_bends_the_order_to_the_fields(duration, fields, runs):
     instance = Custom(duration, a=[3, 1, 2], g=[1, 2, 1], **fields)
     assert list_schedule(Estimator(instance.transitions), [0, 1, 2]) == runs
+
+
+def improved(instance, patience):
+    improver = Improver(search := Search(instance))
+    improver.offer_best_rule(by_every_rule)
+    improver.improve(patience)
+    return search
+
+
+def test_the_local_search_finds_the_optimum_of_small_mixtures():
+    found = []
+    for _, instance, oracle in mixtures(range(60), 4):
+        if (expected := answer(oracle.data)).status == "outside":
+            continue
+        search = improved(instance, patience=3)
+        assert (search.runs is None) == (expected.status == "infeasible")
+        if search.runs is not None:
+            assert oracle.allows(instance.named(search.runs))
+            found.append(search.value == pytest.approx(expected.optimum))
+    assert len(found) > 40
+    assert found.count(False) <= 1
+
+
+def test_with_no_schedule_found_the_status_is_unknown():
+    result = detsched.solve(Custom("a", require="C <= 5", a=[1, 2, 3]), "local-search")
+    assert (result.status, result.schedule) == ("unknown", None)
+
+
+@pytest.mark.parametrize(
+    ("condition", "shortfall"),
+    [
+        ("C <= 1", 3),
+        ("C < 3", 1),
+        ("C == 7", 5),
+        ("C != 3 or t > 4", 1),
+        ("C >= 4 and t >= 2", 5),
+        ("not 1 < C < 4", 2),
+        ("implies(C > 0, C > 4)", 2),
+        ("C <= 2 if a > 1 else 1/t", 2),
+        ("t > 0 and 1/t", 1),
+        ("t == 0 or 1/t", 0),
+        ("1/t", math.inf),
+    ],
+)
+def test_a_shortfall_counts_each_miss_and_its_size(condition, shortfall):
+    estimator = Estimator(Custom("a", require=condition, a=[3]).transitions)
+    assert estimator.score([[0]])[0] == shortfall
+
+
+@pytest.mark.parametrize("condition", ["C <= due", "C - due <= 0", "not C > due", "C == due"])
+def test_deadlines_that_are_met_exactly_are_met(condition):
+    rng = Random(1)
+    lengths = [Fraction(rng.randint(1, 99), 70) for _ in range(40)]
+    jobs = [{"a": a, "due": due} for a, due in zip(lengths, accumulate(lengths))]
+    instance = Custom("a", rng.sample(jobs, 40), "sum(C)", require=condition)
+    assert improved(instance, patience=1).value == sum(accumulate(lengths))
+
+
+def test_a_miss_that_doubles_cannot_see_does_not_hide_the_optimum():
+    dues = [99, 3 - Fraction(1, 10**20), 99, 99]
+    instance = Custom("a", objective="sum(C)", require="C <= due", a=[1, 2, 4, 3], due=dues)
+    search = Search(instance)
+    search.offer([[1, 2, 3, 0]])
+    Improver(search).improve(patience=3)
+    assert search.runs == [[1, 0, 3, 2]]
+
+
+def test_a_job_may_end_exactly_as_a_period_closes():
+    periods = [(0.3, 5), (1, 2), (5.1, 6), (7, 8)]
+    instance = Custom("a", unavailable=periods, a=[0.1, 0.2, 0.4])
+    assert Estimator(instance.transitions).value([[0, 1, 2]]) == 6.4
+
+
+def test_narrow_windows_on_two_machines_are_met():
+    """No rule finds the hidden schedule, nor does a search that only counts the misses."""
+    rng, jobs = Random(2), []
+    for _ in range(2):
+        clock = 0
+        for base in rng.choices(range(1, 20), k=9):
+            jobs.append({"a": base, "r": clock - rng.randint(0, 6)})
+            clock += base
+            jobs[-1]["d"] = clock + rng.randint(0, 6)
+    instance = Custom("a", rng.sample(jobs, 18), machines=2, require=["t >= r", "C <= d"])
+    assert improved(instance, patience=6).runs is not None
+
+
+@pytest.mark.parametrize("family", ["mixed", "unrelated", "precedence", "rejection", "groups"])
+def test_the_descent_takes_a_long_schedule_past_the_best_rule(family):
+    instance = field.instance(family, 70, 0)
+    estimator = Estimator(instance.transitions)
+    rule = min(value for _, value, _ in by_every_rule(instance, estimator))
+    (_, value), runs = Annealer(estimator, Random(0), False).descend(instance.any_runs(), math.inf)
+    assert value == pytest.approx(float(Oracle(instance.to_dict()).value(instance.named(runs))))
+    assert instance.allows(runs)
+    assert value < 1.02 * rule
