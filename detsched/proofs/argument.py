@@ -28,12 +28,14 @@ range over more than schedules can reach, which can only make it fail.
 
 `waited` is t - start without releases. With them it counts from the first job's start, which a swap
 of the first two jobs moves for all the later ones, so there is no proof. Nor is there with several
-machines or with setups, where a schedule is more than an order.
+machines or with setups, where a schedule is more than an order, or with any other feature that
+`_SUPPORTED` does not list.
 
 With one job there is one order. With more, a job always has a partner, so every step has two jobs
 and assumes of them all that is assumed, on pairs in both directions. `n` is any number with room
-for them, and `sum_all` is their terms plus unknown rests. A bound on such a rest is used only after
-a step of its own has proved it of every job's term.
+for them, and `sum_all` is their terms plus unknown rests. `max_all` and `min_all` are unknowns that
+their terms do not pass, and that no swap changes. A bound on any such unknown is used only after a
+step of its own has proved it of every job's term.
 """
 
 import time
@@ -89,11 +91,16 @@ _SHARE_OF_SECOND_OPINIONS = 1 / 2
 
 
 def obstacle(rule: Rule) -> str | None:
-    """Why the argument does not apply, if so."""
-    for feature in rule.transition.features:
-        if feature not in _SUPPORTED:
-            return _OBSTACLES.get(feature, f"The exchange argument does not cover {feature.name}.")
-    return None
+    """Why the argument does not apply, if so. It names every feature that is in the way."""
+    found = [feature for feature in rule.transition.features if feature not in _SUPPORTED]
+    if rule.has_lists and features.LISTS not in found:
+        found.append(features.LISTS)
+    if rule.statement.definition.setup is None and features.GROUPS in found:
+        found.remove(features.BATCHES)
+    sentences = [_OBSTACLES[feature] for feature in found if feature in _OBSTACLES]
+    if names := [feature.name for feature in found if feature not in _OBSTACLES]:
+        sentences.insert(0, f"The exchange argument does not cover {', nor '.join(names)}.")
+    return " ".join(sentences) or None
 
 
 def argue(rule: Rule, seconds: float, report: Callable[[Attempt], None]) -> Attempt:

@@ -62,6 +62,7 @@ class Encoder:
             return Term(self._script.short(numeral(tree.value)))
         if isinstance(tree, Name):
             return Term(lookup(tree))
+        assert isinstance(tree, Operation), "no argument covers lists"
         value, defined = self._operation(tree, lookup)
         return Term(self._script.short(value), self._script.short(defined, "Bool"))
 

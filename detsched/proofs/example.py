@@ -94,7 +94,7 @@ def _guesses(rule: Rule, jobs: int) -> Iterator[Example]:
         return {name: random.choice(_PLAIN_VALUES) for name in names}
 
     for guess in range(_GUESSES):
-        parameters = rule.statement.values(drawn(rule.statement.free_parameters))
+        parameters = rule.values(drawn(rule.statement.free_parameters))
         rows = [drawn(rule.columns) for _ in range(jobs)]
         yield Example(parameters, rows[:1] * jobs if guess % 2 else rows)
 

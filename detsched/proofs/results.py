@@ -113,7 +113,7 @@ class Attempt:
     """The steps that were tried, and the proof if all of them hold."""
 
     reason: str
-    """One sentence: which step failed or timed out, or why no argument applies."""
+    """In words: which step failed or timed out, or why no argument applies."""
     steps: tuple[Step, ...] = ()
     definitions: tuple[str, ...] = ()
     hints: list[Hint] = field(default_factory=list)

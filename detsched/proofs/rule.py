@@ -1,6 +1,6 @@
 """The claim to be proved: a problem, the keys that sort its jobs, and what its formulas use."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,10 +14,9 @@ from detsched.problems.formulas import (
     TIME_VARIABLES,
     Aggregate,
     Formula,
+    Items,
     Node,
-    Scope,
     aggregates,
-    check_scope,
     may_round,
     read_by_jumps,
     substitute,
@@ -32,27 +31,40 @@ class Rule:
 
     statement: Statement
     keys: tuple[Formula, ...]
-    columns: tuple[str, ...]
-    """The statement's, and those that only a key uses."""
 
     @classmethod
     def of(cls, statement: Statement, keys: Sequence[Formula]) -> "Rule":
         """The rule with these keys, each of which may read only a job's own data."""
         if not keys:
             raise InputError("a rule needs at least one key")
-        used = [name for key in keys for name in check_scope(key, Scope.JOB, statement.parameters)]
-        return cls(statement, tuple(keys), tuple(dict.fromkeys([*statement.columns, *used])))
+        return cls(statement.sorted_by(keys), tuple(keys))
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Those that only a key uses are among them."""
+        return self.statement.columns
+
+    @property
+    def has_lists(self) -> bool:
+        """Anywhere. The transition does not see those of keys, assumptions and parameters."""
+        values = self.statement.parameters.values()
+        return bool(self.statement.lists) or any(isinstance(value, Items) for value in values)
 
     @cached_property
     def transition(self) -> Transition:
         """What placing a job does, with the parameters left as names."""
-        return Transition(self.statement.definition, FEATURES)
+        return Transition(self.statement.definition, FEATURES, parameters=self.statement.parameters)
 
     @property
     def fixed(self) -> dict[str, mpq]:
-        """The parameters that have a value."""
+        """The parameters that are a given number."""
         given = self.statement.parameters
-        return {name: value for name, value in given.items() if value is not None}
+        return {name: value for name, value in given.items() if isinstance(value, mpq)}
+
+    def values(self, free: Mapping[str, mpq]) -> dict[str, mpq]:
+        """Every parameter's value, given those of the free ones. None of them is a list."""
+        given = self.statement.values(free).items()
+        return {name: value for name, value in given if isinstance(value, mpq)}
 
     @property
     def formulas(self) -> list[Formula]:

@@ -1,7 +1,7 @@
 """A moment in a schedule of any instance, in unknowns: what every step may take for granted.
 
 The machine is free at time t, and the jobs that are `next_up` fill the positions from k on. The
-jobs before and after them appear only through their number, their sums and their products.
+jobs before and after them appear only through their number and their aggregates.
 """
 
 from collections.abc import Mapping, Sequence
@@ -25,6 +25,8 @@ from detsched.proofs.rule import Rule, jumps_on_rounded_value
 from detsched.proofs.script import ONE, ZERO, Script, all_of, call, implies, numeral, symbol
 
 _PARAMETERS = "p"
+_EXTREMES = {Gather.MAX_ALL: ">=", Gather.MIN_ALL: "<="}
+"""How each is related to every job's term."""
 
 
 class Bound(NamedTuple):
@@ -101,7 +103,7 @@ class Situation:
 
     def parameters_in(self, model: Mapping[str, mpq]) -> dict[str, mpq]:
         free = self.rule.statement.free_parameters
-        return self.rule.statement.values({name: model[symbol(_PARAMETERS, name)] for name in free})
+        return self.rule.values({name: model[symbol(_PARAMETERS, name)] for name in free})
 
     def rows_in(self, model: Mapping[str, mpq]) -> list[dict[str, mpq]]:
         columns = self.rule.columns
@@ -149,6 +151,9 @@ class Situation:
 
     def _declare_aggregates(self) -> None:
         for node in self.rule.aggregates:
+            if node.gather in _EXTREMES:
+                self._aggregates[node.gather, node.term] = self._extreme(node)
+                continue
             term, is_product = node.term, node.gather is Gather.PROD_BEFORE
             running = Gather.PROD_BEFORE if is_product else Gather.SUM_BEFORE
             if (running, term) not in self._aggregates:
@@ -164,11 +169,29 @@ class Situation:
         script.note(f"The {kind} of {to_text(term)} over the {count} jobs")
         total, is_empty = script.fresh(kind), call("=", count, ZERO)
         script.require(implies(is_empty, call("=", total, ONE if is_product else ZERO)))
-        for bound in self._bounds:
-            if (bound.term, bound.of_product) == (term, is_product):
-                inherited = call(bound.relation, total, numeral(bound.number))
-                script.require(call("or", is_empty, inherited))
+        for inherited in self._inherited(total, term, is_product):
+            script.require(call("or", is_empty, inherited))
         return total
+
+    def _extreme(self, node: Aggregate) -> str:
+        """A `max_all` or a `min_all`. It is the term of some job, which need not be one here."""
+        script = self.script
+        script.note(f"{node.name}, which no job's term passes")
+        extreme = script.fresh(node.gather)
+        shares = [self.share(node.term, job) for job in self._jobs]
+        script.require(*(call(_EXTREMES[node.gather], extreme, share) for share in shares))
+        is_here = call("or", *(call("=", extreme, share) for share in shares))
+        script.require(implies(call("=", "n", numeral(len(shares))), is_here))
+        script.require(*self._inherited(extreme, node.term, is_product=False))
+        return extreme
+
+    def _inherited(self, total: str, term: Node, is_product: bool) -> list[str]:
+        """What the bounds on a term say of an aggregate over at least one job."""
+        return [
+            call(bound.relation, total, numeral(bound.number))
+            for bound in self._bounds
+            if (bound.term, bound.of_product) == (term, is_product)
+        ]
 
     def _assume(self) -> None:
         for assumption in self.rule.statement.assumptions:
