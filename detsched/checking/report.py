@@ -1,6 +1,7 @@
 """What `check` returns, and how that is shown: as JSON, as lines of text, and in a notebook."""
 
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field, fields
 from fractions import Fraction
 from typing import TYPE_CHECKING, Self
 
@@ -8,15 +9,34 @@ from detsched.problems import Instance
 from detsched.problems.custom.evaluator import CLOCK_VARIABLES
 from detsched.problems.custom.statement import Statement
 from detsched.problems.display import cell_text, html_lines, html_table
-from detsched.problems.formulas import Formula, Gather, aggregates
+from detsched.problems.formulas import (
+    Datum,
+    Formula,
+    Gather,
+    Items,
+    aggregates,
+    to_text,
+    variables,
+)
+from detsched.problems.formulas.tree import IN_BRACKETS
 from detsched.problems.numbers import exact_text, input_text, ratio_text
 from detsched.problems.records import Json
+from detsched.sampling.skeleton import Skeleton
 from detsched.witness import Outcome, Witness
 
 if TYPE_CHECKING:
     from detsched.proofs import Attempt, Proof
 
-_IN_WORDS = {"t": "its start t", "k": "its position k", "waited": "the time it has waited"}
+_IN_WORDS = {
+    "t": "its start t",
+    "k": "its position k",
+    "waited": "the time it has waited",
+    "machine": "its machine",
+    "batch": "the number of its batch",
+    "previous": "the job before it",
+}
+# So many pairs, periods or items fit a line. The JSON has them all.
+_MOST_SHOWN = 12
 
 
 @dataclass(frozen=True)
@@ -24,57 +44,137 @@ class Reading:
     """What each name in the formulas was taken for. Any new one is a column, and so no error."""
 
     columns: tuple[str, ...]
-    parameters: dict[str, str | None]
+    parameters: dict[str, str | list[str] | None]
     """Each one's value as text, or None if it is varied."""
     signed: tuple[str, ...]
     """The columns and parameters that may be 0 or negative."""
     duration_depends_on: tuple[str, ...]
-    """Those of `t`, `k`, `waited` and the running sums and products that the duration uses."""
+    """Those of `t`, `k`, `waited`, `machine`, `batch`, `previous` and the running sums and products
+    that the duration uses.
+    """
     objective: str
     machines: int
     start: str
     release: str | None
     setup: str | None
+    # The JSON has each of the rest only if it differs from its default.
+    lists: dict[str, str] = field(default_factory=dict)
+    """The columns and varied parameters that are lists, with their lengths as formulas in n."""
+    whole: tuple[str, ...] = ()
+    """The names that are drawn as whole numbers: indices and the group."""
+    machines_differ: bool = False
+    stages: int = 1
+    batches: int | None = None
+    group: str | None = None
+    require: tuple[str, ...] = ()
+    precedence: tuple[tuple[str, str], ...] | str = ()
+    """Pairs of ids, or the name of the column that stands for any precedence graph."""
+    rejection: str | None = None
+    unavailable: tuple[tuple[str, str], ...] = ()
 
     @classmethod
     def of(cls, statement: Statement) -> Self:
         definition, values = statement.definition, statement.parameters.items()
-        objective = definition.objective
+        objective, skeleton = definition.objective, Skeleton.of(statement)
+        plain = f"{objective.combine}({objective.cost.text})"
         return cls(
             statement.columns,
-            {name: None if value is None else input_text(value) for name, value in values},
+            {name: None if value is None else _as_text(value) for name, value in values},
             statement.signed,
             place_variables(definition.duration),
-            f"{objective.combine}({objective.cost.text})",
+            plain if objective.is_plain else objective.formula.text,
             definition.machines,
             definition.start.text,
             definition.release.text if definition.release else None,
             definition.setup.text if definition.setup else None,
+            {
+                name: to_text(length)
+                for name, length in skeleton.lengths.items()
+                if name not in statement.fixed_parameters
+            },
+            tuple(skeleton.indices),
+            definition.machines_differ,
+            definition.stages,
+            definition.batches,
+            definition.group,
+            tuple(condition.text for condition in definition.require),
+            definition.precedence,
+            definition.rejection.text if definition.rejection else None,
+            tuple((input_text(first), input_text(last)) for first, last in definition.unavailable),
         )
 
     def lines(self) -> list[str]:
         columns = [self._with_sign(name) for name in self.columns]
         parameters = [
-            self._with_sign(name) if value is None else f"{name} = {value}"
+            self._with_sign(name) if value is None else f"{name} = {_shown(value)}"
             for name, value in self.parameters.items()
         ]
         causes = " and ".join(_IN_WORDS.get(name, name) for name in self.duration_depends_on)
         duration = f"depends on {causes}" if causes else "is the same wherever it runs"
-        machines = "one machine" if self.machines == 1 else f"{self.machines} identical machines"
         releases = f"the release times {self.release}" if self.release else "no release times"
-        batches = f", in batches with the setup {self.setup}" if self.setup else ""
+        each = "a number or a list" if self.lists.keys() & self.columns else "a number"
         return [
-            f"columns, a number for each job: {', '.join(columns) or 'none'}",
+            f"columns, {each} for each job: {', '.join(columns) or 'none'}",
             f"parameters, shared by all jobs: {', '.join(parameters) or 'none'}",
             f"a job's duration {duration}, and the objective is {self.objective}",
-            f"{machines}, free from {self.start}, with {releases}{batches}",
+            f"{self._machines()}, free from {self.start}, with {releases}{self._batches()}",
+            *self._constraints(),
         ]
 
+    def _machines(self) -> str:
+        if self.stages > 1:
+            return f"a permutation flow shop of {self.stages} stages"
+        if self.machines_differ:
+            return f"{self.machines} machines that differ"
+        return "one machine" if self.machines == 1 else f"{self.machines} identical machines"
+
+    def _batches(self) -> str:
+        setup = f"with the setup {self.setup}" if self.setup else "with no setup"
+        if self.group:
+            return f", in one batch for each value of {self.group}, {setup}"
+        if self.batches:
+            return f", in at most {self.batches} batch{'es' * (self.batches > 1)} {setup}"
+        return f", in batches {setup}" if self.setup else ""
+
+    def _constraints(self) -> Iterator[str]:
+        if self.unavailable:
+            periods = _listed([f"from {first} to {last}" for first, last in self.unavailable])
+            yield f"no job runs {periods}: one that would is started afterwards"
+        yield from (f"every scheduled job must meet {condition}" for condition in self.require)
+        if isinstance(self.precedence, str):
+            yield "the jobs have precedence constraints, which are varied"
+        elif self.precedence:
+            yield f"precedence: {_listed([f'{i} before {j}' for i, j in self.precedence])}"
+        if self.rejection:
+            yield f"a job may be rejected, which adds {self.rejection} to the objective"
+
     def _with_sign(self, name: str) -> str:
-        return f"{name} of any sign" if name in self.signed else f"{name} > 0"
+        kinds = [f"a list of length {self.lists[name]}"] if name in self.lists else []
+        kinds += ["whole"] if name in self.whole else []
+        signed = f"{name} of any sign" if name in self.signed else f"{name} > 0"
+        return f"{signed} ({', '.join(kinds)})" if kinds else signed
 
     def to_dict(self) -> dict[str, Json]:
-        return {name: list(x) if isinstance(x, tuple) else x for name, x in asdict(self).items()}
+        unset: dict[str, object] = {each.name: each.default for each in fields(self)}
+        unset["lists"] = {}
+        return {name: _as_json(x) for name, x in asdict(self).items() if x != unset[name]}
+
+
+def _as_text(value: Datum) -> str | list[str]:
+    return list(map(input_text, value.values)) if isinstance(value, Items) else input_text(value)
+
+
+def _listed(texts: list[str]) -> str:
+    rest = len(texts) - _MOST_SHOWN
+    return ", ".join(texts[:_MOST_SHOWN]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def _shown(value: str | list[str]) -> str:
+    return value if isinstance(value, str) else f"[{_listed(value)}]"
+
+
+def _as_json(value: Json) -> Json:
+    return list(map(_as_json, value)) if isinstance(value, tuple) else value
 
 
 @dataclass(frozen=True)
@@ -209,7 +309,11 @@ class CheckResult:
         }
 
 
-def place_variables(duration: Formula) -> tuple[str, ...]:
-    """What makes a duration depend on where in the schedule the job runs."""
-    running = [node.name for node in aggregates(duration.tree) if node.gather is not Gather.SUM_ALL]
-    return (*(name for name in CLOCK_VARIABLES if name in duration.names), *running)
+def place_variables(formula: Formula) -> tuple[str, ...]:
+    """What, beside C, makes a formula depend on where in the schedule the job runs."""
+    # An aggregate's term has the `t` of an earlier job, and not this one's.
+    own = [name for name in CLOCK_VARIABLES if name in variables(formula.tree)]
+    own += [word for word, name in IN_BRACKETS.items() if formula.reads(name)]
+    running = (node for node in aggregates(formula.tree) if node.gather.is_running)
+    others = (str(x.gather) if x.gather is Gather.PREVIOUS else x.name for x in running)
+    return (*own, *dict.fromkeys(others))

@@ -236,7 +236,7 @@ class _Check:
         holds = trials.is_proved or trials.outcome == Outcome.HOLDS
         has_lost = trials.failed or bool(trials.worst and trials.worst.loss)
         # An objective without C has its own warning.
-        uses_time = not statement or warnings.has_completion_time(statement)
+        uses_time = not statement or warnings.order_may_matter(statement)
         if drawn and holds and not has_lost and uses_time:
             self._warnings += spot_check.triviality(orders_only=self._by_keys is not None)
 

@@ -27,12 +27,14 @@ from detsched.checking.report import place_variables
 from detsched.checking.trials import Trials
 from detsched.problems import Instance, Layout, OutsideProblem, Runs
 from detsched.problems.custom.statement import Statement, unused_parameter_notes
-from detsched.problems.errors import InputError, quoted
+from detsched.problems.errors import BrokenRequirement, InputError, quoted
 from detsched.problems.formulas import (
     COMPARISONS,
+    MACHINE,
     Formula,
     Interval,
     Name,
+    Node,
     Operation,
     Operator,
     OutOfTime,
@@ -47,6 +49,7 @@ from detsched.problems.formulas import (
     variables,
     walk,
 )
+from detsched.problems.formulas.tree import IN_BRACKETS
 from detsched.problems.numbers import fraction, input_text
 from detsched.sampling.draws import awkward
 from detsched.witness import SMALL_JOBS, Reason, Witness
@@ -65,6 +68,7 @@ _WAITED = _Variable("waited", "time since its run began", ("wait", "waiting", "w
 _COMPLETION = _Variable("C", "completion time", ("completion", "completiontime", "end", "finish"))
 _POSITIONS_IN_POWERS = ("r", "i", "j")
 """Learning effects are written p·r^a or p·α^(r − 1). Outside a power, r is a rate or a release."""
+_INDEX_ALIASES = {"machine": ("machine", "m", "i", "stage"), "batch": ("batch",)}
 
 _FROM_COMPLETION = {
     "T": "max(0, C - due), the job's tardiness",
@@ -102,17 +106,50 @@ def misreadings(statement: Statement) -> list[str]:
             "The duration is the same wherever the job runs, since it has only columns and "
             "parameters. A job's start is t, and its position is k."
         )
-    if not has_completion_time(statement):
+    if not order_may_matter(statement):
         found.append(
             "The objective does not use the completion time C, so every order costs the same."
         )
+    found += _idle_fields(statement)
     found += _flow_times_without_release(statement)
     found += _bounds_below_zero(statement)
     return found + unused_parameter_notes(statement.parameters, used)
 
 
-def has_completion_time(statement: Statement) -> bool:
-    return _COMPLETION.name in statement.definition.objective.cost.names
+def order_may_matter(statement: Statement) -> bool:
+    """With a constant objective, a claim can still be that a feasible schedule is found."""
+    return any(map(_depends_on_schedule, [*_costs(statement), *statement.definition.require]))
+
+
+def _costs(statement: Statement) -> list[Formula]:
+    return [term.cost for term in statement.definition.objective.terms]
+
+
+def _depends_on_schedule(formula: Formula) -> bool:
+    return _COMPLETION.name in formula.names or bool(place_variables(formula))
+
+
+def _idle_fields(statement: Statement) -> Iterator[str]:
+    """Those that do less than they seem to."""
+    definition = statement.definition
+    # With rejection, such a condition says which jobs must be left out.
+    for condition in () if definition.rejection else definition.require:
+        if not _depends_on_schedule(condition):
+            yield (
+                f"The requirement {condition.text} is the same wherever the job runs, so it rules "
+                "out all schedules or none. A job's start is t, and its completion time is C."
+            )
+    for word, name in IN_BRACKETS.items():
+        if not _has_several(word, statement) and any(f.reads(name) for f in statement.formulas):
+            yield f"There is only one {word}, so [{word}] is always the first item of its list."
+
+
+def _has_several(word: str, statement: Statement) -> bool:
+    """Whether `machine`, or else `batch`, can be more than 1."""
+    definition = statement.definition
+    if IN_BRACKETS[word] == MACHINE:
+        return definition.machines * definition.stages > 1
+    return definition.layout is Layout.BATCHES
 
 
 def refuse_contradicted_signs(statement: Statement) -> None:
@@ -156,7 +193,9 @@ def _positive_names(statement: Statement) -> list[str]:
 def _misread_columns(statement: Statement) -> Iterator[str]:
     for column in statement.columns:
         # Whoever gives a name a range knows that it is a column.
-        if column not in statement.ranges and (meant := _meant_by(column, statement)):
+        # So does whoever indexes it, or groups by it.
+        is_declared = column in (*statement.ranges, *statement.lists, statement.definition.group)
+        if not is_declared and (meant := _meant_by(column, statement)):
             yield f"{quoted(column)} is read as a column. Did you mean {meant}?"
     for one, other in combinations(statement.names, 2):
         if "_" in one + other and _JOB_INDEX.sub("", one) == _JOB_INDEX.sub("", other):
@@ -166,13 +205,21 @@ def _misread_columns(statement: Statement) -> Iterator[str]:
 def _meant_by(column: str, statement: Statement) -> str | None:
     """What a column's name may have been meant as, such as `t` for `s`, or `a*b` for `ab`."""
     definition = statement.definition
-    using = [formula for formula in statement.formulas if column in formula.names]
+    if meant := _meant_as_number(column, statement):
+        return meant
+    whole = definition.objective.formula
+    using = [each for each in statement.formulas if column in each.names and each is not whole]
     terms = (sums.term for formula in using for sums in aggregates(formula.tree))
     # A name that also stands where no variable may, as in a key or a sum, is meant as a column.
     if len(using) == 1 and not any(column in variables(term) for term in terms):
-        is_cost = using[0] is definition.objective.cost
-        allowed = (_START, _POSITION, _WAITED) if using[0] is definition.duration else ()
-        for variable in (_COMPLETION,) if is_cost else allowed:
+        is_cost = any(using[0] is cost for cost in _costs(statement))
+        allowed: Sequence[_Variable] = ()
+        if using[0] is definition.duration:
+            allowed = _START, _POSITION, _WAITED
+        elif is_cost or any(using[0] is condition for condition in definition.require):
+            # Beside t or k, as in `c*t`, a formula can well do without C.
+            allowed = () if place_variables(using[0]) else (_COMPLETION,)
+        for variable in allowed:
             if _stands_for(column, variable, using[0]):
                 return f"{variable.name}, the job's {variable.meaning}"
             if product := _with_variable(column, variable, using[0], statement.names):
@@ -185,6 +232,19 @@ def _meant_by(column: str, statement: Statement) -> str | None:
     others = set(statement.names) - {column}
     halves = ((column[:at], column[at:]) for at in range(1, len(column)))
     return next((f"{left}*{right}" for left, right in halves if {left, right} <= others), None)
+
+
+def _meant_as_number(column: str, statement: Statement) -> str | None:
+    """For `machine` outside square brackets, and for another word inside them, as in `p[m]`."""
+    is_index = any(Name(column) in indices for indices in statement.definition.lists.values())
+    for word, aliases in _INDEX_ALIASES.items():
+        is_unused = not any(formula.reads(IN_BRACKETS[word]) for formula in statement.formulas)
+        if _has_several(word, statement):
+            if column == word:
+                return f"the number of the {word}, which it is only inside square brackets"
+            if is_index and is_unused and column.lower() in aliases:
+                return f"{word}, the number of the job's {word}"
+    return None
 
 
 def _stands_for(column: str, variable: _Variable, formula: Formula) -> bool:
@@ -220,10 +280,11 @@ def _powers(formula: Formula) -> Iterator[Operation]:
 
 
 def _flow_times_without_release(statement: Statement) -> Iterator[str]:
-    sums = list(operations(statement.definition.objective.cost.tree, {Operator.ADD}))
+    sums = [node for cost in _costs(statement) for node in operations(cost.tree, {Operator.ADD})]
+    required = _names(statement.definition.require)
     for column in () if statement.definition.release else statement.columns:
         flow_time = {Name("C"), Operation(Operator.NEGATE, (Name(column),))}
-        is_release = _JOB_INDEX.sub("", column) in _RELEASES
+        is_release = _JOB_INDEX.sub("", column) in _RELEASES and column not in required
         if is_release and any(flow_time.issubset(node.operands) for node in sums):
             yield (
                 f"C - {column} looks like a flow time, but the jobs have no release times. To "
@@ -233,7 +294,8 @@ def _flow_times_without_release(statement: Statement) -> Iterator[str]:
 
 def _unrelated_columns(statement: Statement) -> Iterator[str]:
     """The columns that only a key or an assumption has, as `w` beside the objective's `weight`."""
-    defining = [name for name in statement.names if name in statement.definition.names]
+    used = {*statement.definition.names, statement.definition.group}
+    defining = [name for name in statement.names if name in used]
     tied = _names([each for each in statement.assumptions if _names([each]) & set(defining)])
     for column in (name for name in statement.columns if name not in defining):
         similar = [name for name in defining if _share_a_prefix(name, column)]
@@ -249,7 +311,8 @@ def _share_a_prefix(one: str, other: str) -> bool:
 def _bounds_below_zero(statement: Statement) -> Iterator[str]:
     """`B > -1` and `abs(B) < 1` suggest that the claim is meant to cover negative values too."""
     positive, fixed = _positive_names(statement), statement.fixed_parameters
-    nodes = (node for each in statement.assumptions for node in walk(substitute(each.tree, fixed)))
+    trees = (_without_indices(substitute(each.tree, fixed)) for each in statement.assumptions)
+    nodes = (node for tree in trees for node in walk(tree))
     names = {
         bare_name(name): None
         for node in nodes
@@ -262,6 +325,16 @@ def _bounds_below_zero(statement: Statement) -> Iterator[str]:
             f"An assumption allows for a negative {name}, but {name} is taken to be positive. To "
             f"cover the other values, give --signed {name}."
         )
+
+
+def _without_indices(tree: Node) -> Node:
+    """With `p` for each `p[i]`, since all items of a list have its sign."""
+    match tree:
+        case Operation(Operator.ITEM, (Name(name), _)):
+            return Name(name)
+        case Operation(operator, operands):
+            return Operation(operator, tuple(map(_without_indices, operands)))
+    return tree
 
 
 def _expects_negative(node: Operation, name: str, positive: Sequence[str]) -> bool:
@@ -299,7 +372,7 @@ class SpotCheck:
     def triviality(self, orders_only: bool) -> list[str]:
         """A warning if the objective was the same for all schedules tried on each instance.
 
-        With `orders_only`, each job goes to the machine that is free first, as under a rule.
+        With `orders_only`, the jobs are dispatched as under a rule.
         """
         if (in_formulas := self._domain.description.in_formulas) is None:
             return []
@@ -308,11 +381,18 @@ class SpotCheck:
             jobs, deadline = list(range(len(instance))), self._trials.deadlines.of_a_trial()
             shuffled = [self._rng.sample(jobs, len(jobs)) for _ in range(_RANDOM_ORDERS)]
             orders = [jobs, jobs[::-1], *shuffled]
-            with suppress(OutsideProblem, OutOfTime), cut_off_at(deadline):
+            with suppress(OutsideProblem, BrokenRequirement, OutOfTime), cut_off_at(deadline):
                 schedules = [in_formulas.in_order(instance, order) for order in orders]
-                if not orders_only and instance.layout is not Layout.SEQUENCE:
-                    schedules += [jobs], [jobs[:1], jobs[1:]]
-                if _differ(instance, schedules):
+                feasible = list(filter(instance.allows, schedules))
+                if not feasible:
+                    continue
+                if len(feasible) < len(schedules):
+                    return []
+                if not orders_only:
+                    others = [[jobs], [jobs[:1], jobs[1:]]]
+                    others += [[], [jobs[1:]]] if instance.may_reject else []
+                    feasible += filter(instance.allows, others)
+                if _differ(instance, feasible):
                     return []
                 rows = in_formulas.rows(instance)
                 have_equal_jobs &= rows.count(rows[0]) == len(rows)

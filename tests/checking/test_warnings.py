@@ -144,3 +144,87 @@ def test_a_range_that_contradicts_the_sign_is_refused():
 def test_a_cost_that_can_fall_gets_the_note_on_idle_time():
     assert "idle" in " ".join(quick(duration="a", objective="sum(abs(C - d))", rule="d").notes)
     assert quick(duration="a", objective="sum(max(0, C - d))", rule="d").notes == []
+
+
+@pytest.mark.parametrize(
+    ("claim", "words"),
+    [
+        ({"duration": "p[m]", "stages": 2}, "Did you mean machine,"),
+        ({"duration": "a*machine + b*t", "machines": 2}, "only inside square brackets"),
+        ({"duration": "p[machine]", "objective": "sum(C)"}, "only one machine"),
+        ({"duration": "a*R[batch]", "objective": "sum(C)"}, "only one batch"),
+        ({"duration": "a", "require": "c <= due"}, "Did you mean C,"),
+        ({"duration": "a", "require": ["C <= 9", "a <= due"]}, "rules out all schedules or none"),
+        ({"duration": "a", "objective": "max(C) + sum(wC)"}, "Did you mean w*C?"),
+        ({"duration": "a", "objective": "max(C) + sum(C - r)"}, "--release r"),
+        ({"duration": "a", "objective": "sum_all(a)"}, "every order costs the same"),
+        ({"duration": "a", "require": "C > 0", "precedence": "after"}, "trivially true"),
+        ({"duration": "p[k]", "assume": "p[1] > -1"}, "--signed p"),
+    ],
+)
+def test_a_slip_in_any_field_is_named(claim, words):
+    assert words in " ".join(quick(rule="1", **claim).warnings)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        {"duration": "a + s[previous(no, no)]"},
+        {"duration": "a/V[machine]", "machines": 2, "parameters": {"V": [1, 2]}},
+        {"duration": "a*R[batch]", "setup": "S*(k > 1)", "batches": 2, "parameters": ["R", "S"]},
+        {"duration": "a", "objective": "sum(c*t)"},
+        {"duration": "a", "objective": "sum(w) + max(C - d)"},
+        {"duration": "a", "objective": "sum(C - r)", "require": ["C >= r", "C <= T"]},
+        {"duration": "a", "objective": "sum(C)", "group": "g", "setup": "s"},
+        {"duration": "a", "rejection": "e", "require": "a <= Q", "parameters": ["Q"]},
+        {"duration": "p[machine]", "stages": 2, "assume": "p[1] <= max_all(p[2])"},
+    ],
+)
+def test_an_ordinary_problem_with_any_field_has_no_warning(problem):
+    result = detsched.check("brute-force", trials=30, max_jobs=3, **problem)
+    assert (result.verdict, result.warnings) == ("holds", [])
+
+
+@pytest.mark.parametrize(
+    ("problem", "entries", "lines"),
+    [
+        (
+            {
+                **{"duration": "p[machine] + V[g]*previous(a, 0)", "stages": 2},
+                **{"objective": "max(C) + sum(C)/n", "parameters": {"V": [1, 0.5]}},
+                **{"require": "C <= d", "precedence": [["1", "2"]], "unavailable": [[1, 2.5]]},
+            },
+            {
+                **{"objective": "max(C) + sum(C)/n", "parameters": {"V": ["1", "0.5"]}},
+                **{"stages": 2, "lists": {"p": "2"}, "whole": ["g"], "require": ["C <= d"]},
+                **{"precedence": [["1", "2"]], "unavailable": [["1", "2.5"]]},
+            },
+            [
+                *("p > 0 (a list of length 2), g > 0 (whole)", "V = [1, 0.5]"),
+                "depends on its machine and the job before it",
+                *("objective is max(C) + sum(C)/n", "a permutation flow shop of 2 stages"),
+                *("from 1 to 2.5", "must meet C <= d", "1 before 2"),
+            ],
+        ),
+        (
+            {"duration": "p[machine]", "machines": 2, "rejection": "e"},
+            {"machines_differ": True, "rejection": "e"},
+            ["2 machines that differ", "may be rejected, which adds e"],
+        ),
+        (
+            {"duration": "a", "group": "g", "precedence": "after"},
+            {"group": "g", "precedence": "after"},
+            ["one batch for each value of g, with no setup", "precedence constraints"],
+        ),
+        (
+            {"duration": "a", "setup": "s*k", "batches": 2},
+            {"setup": "s*k", "batches": 2},
+            ["at most 2 batches with the setup s*k"],
+        ),
+    ],
+)
+def test_the_reading_shows_every_field(problem, entries, lines):
+    result = detsched.check("brute-force", trials=0, **problem)
+    reading = json.loads(json.dumps(result.to_dict()))["reading"]
+    assert {name: reading[name] for name in entries} == entries
+    assert [line for line in lines if line not in "\n".join(result.remarks())] == []
