@@ -1,13 +1,14 @@
 """What `check` can put under test: an algorithm, a sorting rule, or a shape of the optimal order.
 
 A rule is as good as the worst way in which its ties can fall, and a shape is as good as the best
-order that has it. Both speak of sorting keys, whose values on a job are that job's rank.
+order that has it. Both speak of sorting keys, whose values on a job are that job's rank. Either is
+refuted if it leads to no feasible schedule, on an instance that has one.
 """
 
 import time
 from abc import abstractmethod
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from enum import StrEnum
 from itertools import chain, islice, pairwise, product
@@ -21,13 +22,24 @@ from detsched.checking.budget import Deadlines
 from detsched.checking.domain import Assumptions, Domain
 from detsched.checking.trials import PassedOver, TieInDoubt, Undecided, UnderTest
 from detsched.descriptions import all_descriptions
-from detsched.problems import InputError, Instance, Layout, Refusal, arithmetic
+from detsched.descriptions.in_formulas import Classes
+from detsched.problems import (
+    InputError,
+    Instance,
+    Layout,
+    OutsideProblem,
+    Refusal,
+    Runs,
+    arithmetic,
+)
 from detsched.problems.custom.assumptions import Rows
-from detsched.problems.custom.rule import KeysInDoubt, Rank
+from detsched.problems.custom.rule import KeysInDoubt, Rank, why_no_dispatching
 from detsched.problems.custom.statement import Statement
 from detsched.problems.errors import unknown
 from detsched.problems.formulas import (
+    Datum,
     Formula,
+    Items,
     OutOfTime,
     Scope,
     check_scope,
@@ -54,6 +66,7 @@ _MOST_TIE_ORDERS = 120
 _RANDOM_TIE_ORDERS = 8
 _MOST_SHAPED_ORDERS = 3000
 """Only many ties give more. A trial that has met no optimum by then decides nothing."""
+_NO_SHAPED_ORDER = "no order of this shape is feasible."
 
 
 class AlgorithmUnderTest(UnderTest):
@@ -129,12 +142,14 @@ class KeysUnderTest(UnderTest):
             self.words = f"some {'V' if shape is Shape.V else 'lambda'}-shaped order by {in_turn}"
 
     def _refuse_misfit(self, statement: Statement) -> None:
-        layout, flag = statement.definition.layout, "--shape" if self._shape else "--rule"
-        if layout is Layout.BATCHES:
+        definition = statement.definition
+        if reason := why_no_dispatching(definition):
+            raise InputError(f"{'--shape' if self._shape else '--rule'} {reason}")
+        if self._shape and definition.group is not None:
             raise InputError(
-                f"{flag} speaks of an order and not of batches, so it takes no 'setup'"
+                "--shape speaks of one order and not of groups, so it takes no 'group'"
             )
-        if self._shape and layout is Layout.MACHINES:
+        if self._shape and definition.layout is Layout.MACHINES:
             raise InputError("--shape speaks of one order, so 'machines' must be 1")
         for key in self._keys:
             check_scope(key, Scope.JOB, statement.parameters, statement.columns)
@@ -165,23 +180,32 @@ class KeysUnderTest(UnderTest):
 
 
 class RuleUnderTest(KeysUnderTest):
-    """Sorting by rising keys, with the ties broken in the worst way."""
+    """Dispatching by rising keys, with the ties broken in the worst way."""
 
     takes_ties = True
     """If not, an instance on which different jobs have equal keys is passed over."""
 
     def _run_by(self, instance: Instance, ranks: list[Rank]) -> Witness:
-        orders = tie_orders(ranks, self._formulas.rows(instance))
+        orders = self._orders(instance, ranks)
         if len(orders) > 1 and not self.takes_ties:
             raise Undecided(PassedOver.REFUSED)
-        schedules = (self._formulas.in_order(instance, order) for order in orders)
+        schedules = [self._formulas.in_order(instance, order) for order in orders]
+        for runs in schedules:
+            if fault := _fault(instance, runs):
+                schedule = instance.named(runs)
+                return Witness(instance, Reason.INVALID_SCHEDULE, schedule, message=fault)
         value, runs = max(((instance.value(runs), runs) for runs in schedules), key=lambda p: p[0])
         return Witness(instance, Reason.RATIO, instance.named(runs), fraction(value))
 
     def has_ties(self, instance: Instance) -> bool:
         """Whether different jobs have equal keys."""
         ranks = self._formulas.ranks(instance, self._keys, beyond_doubt=True)
-        return len(tie_orders(ranks, self._formulas.rows(instance))) > 1
+        return len(self._orders(instance, ranks)) > 1
+
+    def _orders(self, instance: Instance, ranks: list[Rank]) -> list[list[int]]:
+        if len(set(ranks)) == len(ranks):
+            return [sorted(range(len(ranks)), key=ranks.__getitem__)]
+        return tie_orders(ranks, self._formulas.rows(instance), self._formulas.identical(instance))
 
     def prove(self, assumed: Assumptions, seconds: float) -> "Attempt | None":
         """A proof on all the problem's statements, or the first attempt that fails.
@@ -215,8 +239,11 @@ class ShapeUnderTest(KeysUnderTest):
         instance, best, rows = run.instance, run, self._formulas.rows(run.instance)
         assert run.optimal_schedule
         optimal = [instance.ids.index(job) for job in run.optimal_schedule[0]]
-        orders = shaped_orders(self._ranks, rows, optimal, self._shape is Shape.V)
+        identical = self._formulas.identical(instance)
+        orders = shaped_orders(self._ranks, rows, optimal, self._shape is Shape.V, identical)
         for order in islice(orders, _MOST_SHAPED_ORDERS):
+            if fault := _fault(instance, [order]):
+                continue
             value = fraction(instance.value([order]))
             if best.objective is None or value < best.objective:
                 best = replace(run, schedule=instance.named([order]), objective=value)
@@ -224,7 +251,21 @@ class ShapeUnderTest(KeysUnderTest):
                     return best
         if next(orders, None) is not None:
             raise Undecided(PassedOver.REFUSED)
-        return best
+        if best.objective is not None:
+            return best
+        schedule, message = instance.named([order]), f"{_NO_SHAPED_ORDER} In this one, {fault}"
+        return replace(run, reason=Reason.INVALID_SCHEDULE, schedule=schedule, message=message)
+
+
+def _fault(instance: Instance, runs: Runs) -> str | None:
+    """What makes a schedule infeasible, such as a deadline that it misses."""
+    try:
+        instance.check_runs(runs)
+    except OutsideProblem:
+        raise
+    except InputError as error:
+        return str(error)
+    return None
 
 
 def _joined_proofs(attempts: "list[Attempt]") -> "Attempt":
@@ -246,25 +287,23 @@ def _joined_proofs(attempts: "list[Attempt]") -> "Attempt":
     return replace(attempts[0], steps=steps, definitions=definitions, proof=proof)
 
 
-def tie_orders(ranks: Sequence[Rank], rows: Rows) -> list[list[int]]:
-    """The orders of rising rank. Those that only swap identical jobs count as one."""
-    jobs = range(len(ranks))
-    if len(set(ranks)) == len(ranks):
-        return [sorted(jobs, key=ranks.__getitem__)]
-    classes, kinds = _classes(ranks), _kinds(rows)
+def tie_orders(ranks: Sequence[Rank], rows: Rows, identical: Classes = ()) -> list[list[int]]:
+    """The orders of rising rank. Those that only swap jobs of one kind count as one."""
+    jobs, classes, kinds = range(len(ranks)), _classes(ranks), _kinds(rows, identical)
     repeats = prod(map(factorial, Counter(kinds).values()))
     if prod(factorial(len(tied)) for tied in classes) <= _MOST_TIE_ORDERS * repeats:
         each_class = (_distinct_orders(tied, kinds) for tied in classes)
         return [list(chain.from_iterable(parts)) for parts in product(*each_class)]
     rng = Random(len(ranks))
-    starts = [sorted(jobs, key=[row[name] for row in rows].__getitem__) for name in rows[0]]
+    columns = ([_numbers(row[name]) for row in rows] for name in rows[0])
+    starts = [sorted(jobs, key=column.__getitem__) for column in columns]
     starts += [start[::-1] for start in starts]
     starts += [rng.sample(jobs, len(jobs)) for _ in range(_RANDOM_TIE_ORDERS)]
     return [sorted(start, key=ranks.__getitem__) for start in starts]
 
 
 def shaped_orders(
-    ranks: Sequence[Rank], rows: Rows, first: list[int], falls_first: bool
+    ranks: Sequence[Rank], rows: Rows, first: list[int], falls_first: bool, identical: Classes = ()
 ) -> Iterator[list[int]]:
     """Every order whose ranks never rise and then never fall, or the reverse.
 
@@ -273,7 +312,7 @@ def shaped_orders(
     >>> list(shaped_orders([(3,), (2,), (1,)], [{"a": 3}, {"a": 2}, {"a": 1}], [2, 0, 1], True))
     [[2, 1, 0], [1, 2, 0], [0, 2, 1], [0, 1, 2]]
     """
-    classes, kinds = _classes(ranks), _kinds(rows)
+    classes, kinds = _classes(ranks), _kinds(rows, identical)
     inside_out = classes if falls_first else classes[::-1]
     height = {job: level for level, jobs in enumerate(inside_out) for job in jobs}
     slopes = [height[b] > height[a] for a, b in pairwise(first) if height[a] != height[b]]
@@ -296,10 +335,20 @@ def _classes(ranks: Sequence[Rank]) -> list[list[int]]:
     return [jobs for _, jobs in sorted(arithmetic.classes(ranks).items())]
 
 
-def _kinds(rows: Rows) -> list[int]:
-    """For each job, the first job that is identical to it. Identical jobs have the same rank."""
-    firsts: dict[tuple[mpq, ...], int] = {}
-    return [firsts.setdefault(tuple(row.values()), job) for job, row in enumerate(rows)]
+def _numbers(datum: Datum) -> tuple[mpq, ...]:
+    return datum.values if isinstance(datum, Items) else (datum,)
+
+
+def _kinds(rows: Rows, identical: Classes) -> list[int]:
+    """For each job, the first job of its kind: one that may change places with it.
+
+    Equal rows give them the same rank. But precedence or a group can still tell them apart, so they
+    must also share a class of `identical`, if that is given.
+    """
+    class_of = {job: number for number, jobs in enumerate(identical) for job in jobs}
+    firsts: dict[Hashable, int] = {}
+    keys = ((class_of.get(job), *row.values()) for job, row in enumerate(rows))
+    return [firsts.setdefault(key, job) for job, key in enumerate(keys)]
 
 
 def _distinct_orders(jobs: list[int], kinds: list[int]) -> Iterator[list[int]]:

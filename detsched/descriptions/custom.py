@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from gmpy2 import mpq
-
 from detsched.descriptions.custom_picture import PICTURE
 from detsched.descriptions.description import Description
 from detsched.descriptions.dimensions import column_dimensions
@@ -61,6 +59,7 @@ _LOCAL_INLINE_JOBS = 100
 # A window is followed by all the later jobs in exact numbers, which is slow past this size.
 _HYBRID_JOBS = 1000
 
+_rule = partial(_ROWS.heuristic, cost="O(n log n)", supports=EVERY_FEATURE)
 _PRICED = _ROWS.search(
     "priced-dp",
     f"{_SEARCH}.lagrangian.method:for_custom",
@@ -106,11 +105,11 @@ _METHODS = (
         supports=EVERY_FEATURE,
         inline_jobs=_LOCAL_INLINE_JOBS,
     ),
-    _ROWS.heuristic("spt", "Shortest first", "O(n log n)"),
-    _ROWS.heuristic("wspt", "By rising duration over weight", "O(n log n)"),
-    _ROWS.heuristic("edd", "Earliest due date first", "O(n log n)"),
-    _ROWS.heuristic("release-order", "In the order of release", "O(n log n)"),
-    _ROWS.heuristic("growth-ratio", "By rising base over growth", "O(n log n)"),
+    _rule("spt", "Shortest first"),
+    _rule("wspt", "By rising duration over weight"),
+    _rule("edd", "Earliest due date first"),
+    _rule("release-order", "In the order of release"),
+    _rule("growth-ratio", "By rising base over growth"),
 )
 
 
@@ -235,10 +234,11 @@ def _notes(instance: Custom) -> list[str]:
 
 def _in_formulas(statements: list[Statement]) -> InFormulas[Custom]:
     return InFormulas(
-        parameters=lambda instance: {name: mpq(x) for name, x in instance.parameters.items()},
+        parameters=lambda instance: instance.evaluator.parameters,
         rows=lambda instance: instance.evaluator.rows,
         in_order=_in_order,
         statements=lambda _choices, _cases: statements,
+        identical=lambda instance: instance.transitions.identical_jobs,
     )
 
 

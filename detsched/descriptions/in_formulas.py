@@ -5,16 +5,18 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Generic, TypeVar
 
-from gmpy2 import mpq
-
 from detsched.descriptions.method import Method
-from detsched.problems import Instance, Layout, Runs, Schedule
+from detsched.problems import Custom, Instance, Runs, Schedule
 from detsched.problems.custom.assumptions import Rows
-from detsched.problems.custom.rule import RULE_PREFIX, Rank, ranks
+from detsched.problems.custom.rule import RULE_PREFIX, Rank, ranks, why_no_dispatching
 from detsched.problems.custom.statement import Statement
-from detsched.problems.formulas import Formula, Scope, check_scope, parse_keys
+from detsched.problems.custom.transitions.features import EVERY_FEATURE
+from detsched.problems.errors import quoted
+from detsched.problems.formulas import Datum, Formula, Scope, check_scope, parse_keys
 
 Problem = TypeVar("Problem", bound=Instance)
+Classes = Sequence[Sequence[int]]
+"""A partition of the jobs."""
 
 # Up to this size, the keys are worked out before a deadline could matter.
 _INLINE_JOBS = 100
@@ -22,17 +24,19 @@ _INLINE_JOBS = 100
 
 @dataclass(frozen=True)
 class InFormulas(Generic[Problem]):
-    parameters: Callable[[Problem], Mapping[str, mpq]]
+    parameters: Callable[[Problem], Mapping[str, Datum]]
     """The numbers that all jobs share, by the names that a key may use."""
     rows: Callable[[Problem], Rows]
     """The same for each job."""
     in_order: Callable[[Problem, list[int]], Runs]
-    """The schedule that takes the jobs in this order."""
+    """The schedule that dispatches the jobs by this priority list."""
     statements: Callable[[Mapping[str, Collection[str]], Collection[str]], list[Statement]]
     """Statements that together cover every instance with these choices and in these named cases.
 
     The choices are the values that each field in `Sampling.choices` may take.
     """
+    identical: Callable[[Problem], Classes] = lambda instance: ()
+    """The classes of jobs that may change places. By default, equal rows are enough for that."""
 
     def ranks(
         self, instance: Problem, keys: Sequence[Formula], beyond_doubt: bool = False
@@ -53,6 +57,7 @@ class InFormulas(Generic[Problem]):
             "O(n log n)",
             objection=partial(self._objection, keys),
             inline_jobs=_INLINE_JOBS,
+            supports=EVERY_FEATURE,
         )
 
     def _sorted(self, keys: Sequence[Formula], instance: Problem) -> Schedule:
@@ -60,9 +65,15 @@ class InFormulas(Generic[Problem]):
         return instance.named(self.in_order(instance, order))
 
     def _objection(self, keys: Sequence[Formula], instance: Problem) -> str | None:
-        if instance.layout is Layout.BATCHES:
-            return "a rule gives an order and no batches, so it takes no 'setup'"
+        if isinstance(instance, Custom) and (reason := why_no_dispatching(instance.definition)):
+            return f"a rule {reason}"
+        row, group = (
+            self.rows(instance)[0],
+            instance.group if isinstance(instance, Custom) else None,
+        )
         for key in keys:
+            if group in key.names and group not in row:
+                return f"the group {quoted(group)} holds text, so no key can use it"
             # A misspelt name is the user's slip, and is shown with its mark.
-            check_scope(key, Scope.JOB, self.parameters(instance), instance.columns)
+            check_scope(key, Scope.JOB, self.parameters(instance), row)
         return None

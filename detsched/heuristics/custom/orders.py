@@ -1,24 +1,17 @@
 """The priority orders of the dispatching rules.
 
-A rule such as WSPT needs each job's duration and weight, but a user's columns may have any names.
-So `_JobData` evaluates the formulas at a few times, and reads those quantities off the values.
+They sort by the quantities in `JobData`. `list_schedule` then sees to precedence and groups.
 """
 
 import heapq
-from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterator
 
 import numpy as np
-from gmpy2 import mpq
 
 from detsched.arrays import Floats
+from detsched.heuristics.custom.job_data import JobData
 from detsched.problems import Custom, Layout
-from detsched.problems.custom.transitions.estimates import Estimator
-from detsched.problems.custom.transitions.transition import START, WAITED
-from detsched.problems.formulas import array_value, to_float
-
-# Bisections for a due date: enough to tell apart any that differ in ten digits.
-_HALVINGS = 40
+from detsched.problems.custom.transitions.estimates import Estimator, in_precedence
 
 # Keys that agree in so many bits differ only by rounding, and count as a tie.
 _KEY_BITS = 40
@@ -29,7 +22,7 @@ class Orders:
 
     def __init__(self, instance: Custom, estimator: Estimator) -> None:
         self._dues = instance.dues
-        self._estimator, self._data = estimator, _JobData(estimator, self._dues)
+        self._estimator, self._data = estimator, JobData(estimator, self._dues)
 
     def of(self, rule: str) -> list[int]:
         with np.errstate(all="ignore"):
@@ -49,14 +42,16 @@ class Orders:
             "growth-ratio": self._by_growth_ratio,
             "wspt": lambda: _rising(_per(data.bases, data.weights), data.bases),
             "spt": lambda: _rising(data.bases, -data.growth),
-            "edd": lambda: _rising(data.dues, data.bases),
+            "edd": self._by_due_date,
             "release-order": lambda: _rising(data.releases, data.bases),
             # The rest only serve as starts.
             "weighted-rate": self._by_weighted_rate,
             "late-jobs-last": self._late_jobs_last,
         }
-        if system.layout is Layout.MACHINES and not system.summed:
+        if (system.layout is Layout.MACHINES and not system.summed) or not system.is_basic:
             rules["longest-first"] = lambda: _rising(-data.bases, -data.growth)
+        if system.definition.stages > 1:
+            rules["johnson"] = self._by_johnsons_rule
         if system.releases is not None:
             rules["released-wspt"] = lambda: self._as_released(self.of("wspt"))
             rules["released-edd"] = lambda: self._as_released(self.of("edd"))
@@ -67,8 +62,7 @@ class Orders:
         """The machine that is free first takes the first job in this order that is released."""
         estimator, releases = self._estimator, self._data.releases.tolist()
         coming = sorted(((releases[job], rank) for rank, job in enumerate(priority)), reverse=True)
-        used = min(estimator.system.machines, len(priority))
-        machines = [(estimator.idle[0], number, estimator.idle) for number in range(used)]
+        machines = [(idle[0], number, idle) for number, idle in enumerate(estimator.idles)]
         waiting: list[int] = []
         order = []
         for _ in priority:
@@ -80,6 +74,20 @@ class Orders:
             state = estimator.after(state, job)
             heapq.heapreplace(machines, (state[0], number, state))
         return order
+
+    def _by_due_date(self) -> list[int]:
+        """Deadlines count before due dates. As in Lawler's rule, the order is built from the back,
+        so that an urgent job pulls its predecessors forward.
+        """
+        data, pairs = self._data, self._estimator.system.structure.pairs
+        order = sorted(_rising(data.dues, data.bases), key=data.deadlines.tolist().__getitem__)
+        return in_precedence(order[::-1], [(second, first) for first, second in pairs])[::-1]
+
+    def _by_johnsons_rule(self) -> list[int]:
+        """For two machines, which stand for the first and the second half of the stages."""
+        lengths, half = self._data.on_each_machine(0), self._estimator.system.definition.stages // 2
+        heads, tails = lengths[:half].sum(axis=0), lengths[-half:].sum(axis=0)
+        return _rising(1.0 * (heads >= tails), np.where(heads < tails, heads, -tails))
 
     def _by_growth_ratio(self) -> list[int]:
         """By falling growth over base, which is the ratio rule where jobs also shrink."""
@@ -120,94 +128,6 @@ class Orders:
                 growth = max(1.0, growth / (1 + max(0, rates[dropped])))
         on_time = [job for job in by_due if job not in late]
         return on_time + [job for job in self.of("wspt") if job in late]
-
-
-class _JobData:
-    """Each property has a value for every job. One that the formulas do not give is NaN."""
-
-    def __init__(self, estimator: Estimator, dues: Sequence[mpq] | None) -> None:
-        self._estimator, self._system, self._dues = estimator, estimator.system, dues
-        self._columns = {name: np.array(values) for name, values in estimator.columns.items()}
-        self._jobs, self._earliest = len(self._system.rows), float(estimator.idle[0])
-        self._initial = {name: to_float(value) for name, value in self._system.initial.items()}
-
-    def _durations(self, delay: float) -> Floats:
-        """As the first job of a run, but for the clock."""
-        times = {START: self._earliest + delay, WAITED: delay}
-        lengths = array_value(self._system.duration, {**self._columns, **self._initial, **times})
-        return np.broadcast_to(lengths, self._jobs)
-
-    def _costs(self, completion: float | Floats) -> Floats:
-        completions = np.broadcast_to(completion, self._jobs)
-        return array_value(self._system.cost, {**self._columns, "C": completions})
-
-    @cached_property
-    def bases(self) -> Floats:
-        """The duration of a job that runs first."""
-        return self._durations(0)
-
-    @cached_property
-    def releases(self) -> Floats:
-        given = self._system.releases or [self._system.start] * self._jobs
-        return np.maximum(self._earliest, list(map(to_float, given)))
-
-    @cached_property
-    def _span(self) -> float:
-        """Roughly how long a machine is busy, if nothing deteriorates."""
-        work = np.nansum(self.bases) / min(self._system.machines, self._jobs)
-        span = float(work + self.releases.max() - self._earliest)
-        return span if 0 < span < np.inf else 1.0
-
-    @cached_property
-    def rates(self) -> Floats:
-        """How much a job's duration grows for each unit of delay, on average."""
-        return (self._durations(self._span) - self.bases) / self._span
-
-    @cached_property
-    def growth(self) -> Floats:
-        """The rate or, if no job has one, how much a job slows the others by its running terms."""
-        growth = self.rates
-        if not np.any(growth) and self._system.running:
-            # A typical job runs second, after each job in turn.
-            typical = {name: np.median(values) for name, values in self._columns.items()}
-            names = {**typical, **self._initial, START: self._earliest, WAITED: 0}
-            running = self._system.running.items()
-            terms = {total.name: array_value(term, self._columns) for total, term in running}
-            after = array_value(self._system.duration, {**names, **terms})
-            alone = array_value(self._system.duration, names)
-            growth = np.broadcast_to(after - alone, self._jobs)
-        return growth
-
-    @cached_property
-    def _far(self) -> float:
-        """A time past every due date that is a column's value."""
-        names = (
-            name
-            for tree in (self._system.duration, self._system.cost)
-            for name in self._system.columns_in(tree)
-        )
-        largest = max((np.abs(self._columns[name]).max() for name in names), default=0)
-        return float(abs(self._earliest) + 2 * max(self._span, largest))
-
-    @cached_property
-    def weights(self) -> Floats:
-        """How steeply a cost rises in the end or, if none does, how much it has risen by then."""
-        slopes = (self._costs(2 * self._far) - self._costs(self._far)) / self._far
-        return slopes if np.any(slopes) else self._costs(self._far) - self._costs(self._earliest)
-
-    @cached_property
-    def dues(self) -> Floats:
-        """The due dates or, if no column is clearly that, when each cost passes a common level."""
-        if self._dues is not None:
-            return np.array(self._dues, dtype=np.float64)
-        first = self._costs(self._earliest)
-        level = first if self._system.summed else np.max(first)
-        low, high = np.full(self._jobs, self._earliest), np.full(self._jobs, self._far)
-        for _ in range(_HALVINGS):
-            middle = (low + high) / 2
-            is_past = self._costs(middle) > level
-            low, high = np.where(is_past, low, middle), np.where(is_past, middle, high)
-        return low
 
 
 def _per(amounts: Floats, weights: Floats) -> Floats:

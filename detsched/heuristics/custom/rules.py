@@ -1,8 +1,11 @@
 """Dispatching rules with list scheduling, for problems in formulas.
 
 Each job in turn goes to the machine that is free first, and a batch ends where its jobs have slowed
-enough to pay for a setup. A job's base, growth, weight and due date are read off the values of the
-formulas, by `orders`, which needs NumPy.
+enough to pay for a setup. `list_schedule` says how the other fields are kept to. A job's base,
+growth, weight and due date are read off the values of the formulas, by `job_data`, which needs
+NumPy. No rule backtracks, so its schedule may break a requirement.
+
+`in_order` is the dispatching of a user's own rule, which is defined in exact numbers.
 """
 
 import heapq
@@ -11,13 +14,14 @@ from collections.abc import Iterable, Iterator
 
 import gmpy2
 
-from detsched.problems import Custom, Layout, OutsideProblem, Refusal, Runs, Schedule
+from detsched.problems import Custom, Layout, OutsideProblem, Runs, Schedule
 from detsched.problems.custom.evaluator import ScheduleEvaluator
 from detsched.problems.custom.long_clock import ESTIMATE_BITS
 from detsched.problems.custom.trace import NOW, Machine
-from detsched.problems.custom.transitions.estimates import Estimator, list_schedule
-from detsched.problems.custom.transitions.features import BASIC_FEATURES
+from detsched.problems.custom.transitions.estimates import Estimator, in_precedence, list_schedule
+from detsched.problems.errors import BrokenRequirement
 from detsched.problems.formulas import TooLarge
+from detsched.problems.formulas.deadline import check_deadline
 
 
 def spt(instance: Custom) -> Schedule:
@@ -60,6 +64,8 @@ def wspt(instance: Custom) -> Schedule:
 
 def edd(instance: Custom) -> Schedule:
     """Earliest due date first. Without such a column, by when a job's cost begins to count.
+
+    The deadlines that `require` sets come before either.
 
     Args:
         instance: Any custom instance.
@@ -118,15 +124,14 @@ def growth_ratio(instance: Custom) -> Schedule:
 def _by_rule(instance: Custom, rule: str) -> Schedule:
     from detsched.heuristics.custom.orders import Orders
 
-    _refuse_other_features(instance)
     estimator = Estimator(instance.transitions)
+    _check_has_schedule(instance)
     return instance.named(_estimated(estimator, Orders(instance, estimator).of(rule))[1])
 
 
-def _refuse_other_features(instance: Custom) -> None:
-    """Users and `check` call these functions directly, past the table of methods."""
-    if reason := instance.transitions.why_unsupported(BASIC_FEATURES):
-        raise Refusal(reason)
+def _check_has_schedule(instance: Custom) -> None:
+    if instance.structure.any_runs() is None:
+        raise BrokenRequirement("'precedence' makes the groups wait for each other in a cycle")
 
 
 def by_every_rule(instance: Custom, estimator: Estimator) -> Iterator[tuple[str, float, Runs]]:
@@ -139,17 +144,20 @@ def by_every_rule(instance: Custom, estimator: Estimator) -> Iterator[tuple[str,
 
 def _estimated(estimator: Estimator, order: list[int]) -> tuple[float, Runs]:
     runs = list_schedule(estimator, order)
-    value = estimator.value(runs)
+    shortfall, value = estimator.score(runs)
     if value == math.inf and not estimator.is_wide:
         estimator.widen()
         return _estimated(estimator, order)
-    return value, runs
+    return math.inf if shortfall else value, runs
 
 
 def in_order(instance: Custom, order: Iterable[int]) -> Runs:
     """Each job in turn goes to the machine that is free first, the lowest of them on a tie.
 
-    On one machine the order is the only run, also where batches are allowed.
+    Under `precedence`, the next job is the first in the order whose predecessors are placed. A
+    group that has begun is finished first, and one begins only once the other groups' jobs that it
+    waits for are placed. Without groups, one machine has one run, also where batches are allowed.
+    No job is rejected, and `require` is not looked at.
 
     Args:
         instance: Any custom instance.
@@ -165,12 +173,17 @@ def in_order(instance: Custom, order: Iterable[int]) -> Runs:
         >>> in_order(Custom("a", machines=2, a=[3, 1, 2, 5]), [0, 1, 2, 3])
         [[0, 3], [1, 2]]
     """
-    _refuse_other_features(instance)
+    structure = instance.structure
+    if structure.groups is not None:
+        _check_has_schedule(instance)
+        return _in_groups(list(order), structure.groups, structure.pairs)
     if instance.layout is not Layout.MACHINES:
-        return [list(order)]
+        return [in_precedence(list(order), structure.pairs)]
+    used = min(instance.machines, len(instance))
+    if not instance.transitions.is_basic:
+        return _on_any_machines(instance.evaluator, order, used)
     try:
         with gmpy2.context(precision=ESTIMATE_BITS):
-            used = min(instance.machines, len(instance))
             queues = [_Queue(instance.evaluator, number) for number in range(used)]
             by_free_time = list(queues)
             for job in order:
@@ -181,8 +194,35 @@ def in_order(instance: Custom, order: Iterable[int]) -> Runs:
     return [queue.jobs for queue in queues if queue.jobs]
 
 
+def _in_groups(order: list[int], groups: list[int], pairs: list[tuple[int, int]]) -> Runs:
+    """A group's own order does not depend on the others, and its first job decides its turn."""
+    within = [(i, j) for i, j in pairs if groups[i] == groups[j]]
+    between = [(groups[i], groups[j]) for i, j in pairs if groups[i] != groups[j]]
+    runs: dict[int, list[int]] = {}
+    for job in in_precedence(order, within):
+        runs.setdefault(groups[job], []).append(job)
+    return [runs[group] for group in in_precedence(list(runs), between)]
+
+
+def _on_any_machines(evaluator: ScheduleEvaluator, order: Iterable[int], used: int) -> Runs:
+    runs: Runs = [[] for _ in range(used)]
+    states = [evaluator.open_run(evaluator.start, number) for number in range(1, used + 1)]
+    by_free_time = [(state.clock, machine) for machine, state in enumerate(states)]
+    for job in order:
+        check_deadline()
+        machine = by_free_time[0][1]
+        runs[machine].append(job)
+        states[machine] = evaluator.step(states[machine], job)
+        heapq.heapreplace(by_free_time, (states[machine].clock, machine))
+    # Ties go to the lowest machine, so the idle ones are the last.
+    return [run for run in runs if run]
+
+
 class _Queue:
-    """A machine and its jobs. The lesser of two is the one that takes the next job."""
+    """A machine and its jobs, for the basic features, where a long clock need not be written out.
+
+    The lesser of two is the one that takes the next job.
+    """
 
     def __init__(self, evaluator: ScheduleEvaluator, number: int) -> None:
         self.jobs: list[int] = []

@@ -100,7 +100,7 @@ class ScheduleEvaluator:
         ids: Sequence[str],
         rows: Sequence[Mapping[str, Datum]],
     ) -> None:
-        self.ids, self.rows, self._parameters = ids, rows, parameters
+        self.ids, self.rows, self.parameters = ids, rows, parameters
         self.rounding = Rounding()
         """Nothing, unless the instance finds that its exact values would grow too long."""
         self.definition, self.layout = definition, definition.layout
@@ -173,7 +173,7 @@ class ScheduleEvaluator:
     def shared(self, formula: Formula) -> Node:
         """Any formula about this instance, with what all jobs share filled in."""
         with self._naming(f"'{formula.field}'"):
-            shared = shared_values(formula.tree, self._parameters, self.rows)
+            shared = shared_values(formula.tree, self.parameters, self.rows)
             return substitute(formula.tree, shared)
 
     def numbers(self, column: str) -> list[mpq]:
@@ -183,7 +183,7 @@ class ScheduleEvaluator:
 
     @property
     def _common(self) -> dict[str, Datum]:
-        return {**self._parameters, "n": mpq(len(self.rows))}
+        return {**self.parameters, "n": mpq(len(self.rows))}
 
     def _constant(self, formula: Formula) -> mpq:
         self._constant_trees.append(tree := self.shared(formula))

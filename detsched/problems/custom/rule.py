@@ -7,8 +7,10 @@ import gmpy2
 from gmpy2 import mpq
 
 from detsched.problems.custom.assumptions import Rows
+from detsched.problems.custom.definition import Definition
 from detsched.problems.errors import Refusal, quoted
 from detsched.problems.formulas import (
+    Datum,
     Formula,
     Scope,
     TooLarge,
@@ -40,9 +42,18 @@ class KeysInDoubt(Refusal):
         """The ranks, should all such keys be equal."""
 
 
+def why_no_dispatching(definition: Definition) -> str | None:
+    """What a schedule needs that no order of the jobs tells, as the end of a sentence."""
+    if definition.setup is not None and definition.group is None:
+        return "speaks of an order and not of batches, so it takes no 'setup' without a 'group'"
+    if definition.rejection is not None:
+        return "speaks of an order and not of which jobs to leave out, so it takes no 'rejection'"
+    return None
+
+
 def ranks(
     keys: Sequence[Formula],
-    parameters: Mapping[str, mpq],
+    parameters: Mapping[str, Datum],
     ids: Sequence[str],
     rows: Rows,
     beyond_doubt: bool = False,
@@ -71,7 +82,7 @@ def ranks(
 
 
 def _possible_ties(
-    key: Formula, parameters: Mapping[str, mpq], rows: Rows, columns: list[list[mpq]]
+    key: Formula, parameters: Mapping[str, Datum], rows: Rows, columns: list[list[mpq]]
 ) -> Iterator[tuple[int, int, bool]]:
     """Successive jobs that may tie on the key, and whether that is in doubt.
 
@@ -89,7 +100,7 @@ def _possible_ties(
 
 
 def _values(
-    key: Formula, parameters: Mapping[str, mpq], ids: Sequence[str], rows: Rows
+    key: Formula, parameters: Mapping[str, Datum], ids: Sequence[str], rows: Rows
 ) -> tuple[list[mpq], bool]:
     check_scope(key, Scope.JOB, parameters, rows[0])
     try:

@@ -48,10 +48,16 @@ def compile_floats(tree: Node, order: Sequence[str]) -> Closure[float]:
 
 
 def array_value(tree: Node, names: Mapping[str, ArrayLike]) -> Floats:
-    """The tree's values, in a new array of the shape to which all of `names` broadcast."""
+    """The tree's values, in a new array of the shape to which all of `names` broadcast.
+
+    A column of lists is an array of objects, which are its `Items`.
+    """
     import numpy as np
 
-    arrays = {name: np.asarray(given, dtype=np.float64) for name, given in names.items()}
+    arrays = {
+        name: np.asarray(given, None if getattr(given, "dtype", None) == "O" else np.float64)
+        for name, given in names.items()
+    }
     result = np.empty(np.broadcast_shapes(*(array.shape for array in arrays.values())))
     with np.errstate(all="ignore"):
         result[...] = Evaluator(_arrays(), arrays).value(tree)
@@ -202,7 +208,7 @@ def _arrays() -> Arithmetic[Floats]:
             Operator.SQRT: np.sqrt,
             Operator.EXP: np.exp,
             Operator.LOG: lambda x: np.where(x > 0, np.log(x), np.nan),
-            Operator.ITEM: np.vectorize(_item, otypes=[np.float64], excluded={0}),
+            Operator.ITEM: np.vectorize(_item, otypes=[np.float64]),
             Operator.IF: choice,
             Operator.NOT: lambda x: choice(x, 0.0, 1.0),
             Operator.AND: every,
