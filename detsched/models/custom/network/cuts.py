@@ -32,6 +32,13 @@ def false_move(flow: Flow, path: Path) -> list[Condition] | None:
     return None
 
 
+def same_jobs(flow: Flow, path: Path) -> Iterator[Condition]:
+    """Conditions under which the machine has this path's jobs and runs, in whichever zones."""
+    for move, _ in path:
+        if move.source.layer[1] == 0:
+            yield from _same(_rivals(flow, [move]), [move], lambda m: (m.kind, m.opens))
+
+
 def as_costly(flows: Sequence[Flow], paths: Sequence[Path], totals: Totals) -> Iterator[Condition]:
     """Conditions under which the objective's formula is no less than on these paths."""
     reads: dict[Flow, _Read] = {flow: {} for flow in flows}

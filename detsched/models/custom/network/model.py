@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from gmpy2 import mpq
 
@@ -222,17 +222,19 @@ class NetworkModel(Formulation):
         return runs if self._instance.allows(runs) else None
 
     def tighten(self, values: Sequence[int]) -> bool:
-        """Cut off an engine's solution. Either tolerances let it make a move from a state outside
-        that move's zone, or it is a true schedule, which is no better than the incumbent.
+        """Cut off an engine's solution, whose schedule breaks a requirement or is no better than
+        the incumbent. Tolerances may have let it make a move from outside that move's zone.
         """
         paths = self._paths(values)
         false_moves = list(filter(None, map(cuts.false_move, self._flows, paths)))
-        for conditions in false_moves:
-            self.program.forbid(conditions)
-        if self.decode(values) is None:
-            if not false_moves:
-                raise EngineFault("its model holds a schedule that breaks a requirement")
-        elif not false_moves:
+        if false_moves:
+            # Otherwise the same schedule would come back, with one false move after another.
+            same_schedule = chain.from_iterable(map(cuts.same_jobs, self._flows, paths))
+            for conditions in (*false_moves, list(same_schedule)):
+                self.program.forbid(conditions)
+        elif self.decode(values) is None:
+            raise EngineFault("its model holds a schedule that breaks a requirement")
+        else:
             as_costly = cuts.as_costly(self._flows, paths, self._totals)
             self.program.forbid([*as_costly, *self._same_penalties(values)])
         return False
