@@ -7,6 +7,7 @@ and then gather the lists and the groups, and repeat each row by its quantity.
 import re
 from collections.abc import Mapping, Sequence
 from itertools import chain, repeat
+from unicodedata import normalize
 
 from gmpy2 import mpq
 
@@ -149,10 +150,10 @@ def _require_distinct(grid: Grid, ids: list[str]) -> None:
 
 
 def _in_first_spelling(groups: list[str], source: Source) -> list[str]:
-    """Names that differ only in letter case or spacing are one group."""
+    """Names that differ only in letter case, spacing or how a letter is encoded are one group."""
     firsts: dict[str, str] = {}
     spelling = {
-        name: firsts.setdefault(" ".join(name.casefold().split()), name)
+        name: firsts.setdefault(" ".join(normalize("NFKC", name).casefold().split()), name)
         for name in dict.fromkeys(groups)
     }
     if respelt := [

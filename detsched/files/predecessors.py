@@ -19,6 +19,8 @@ def predecessor_lists(
     rows = grid.labels("id") if ids else [str(row + 1) for row in range(len(counts))]
     jobs = iter(ids or map(str, range(1, sum(counts) + 1)))
     jobs_of = {row: list(islice(jobs, count)) for row, count in zip(rows, counts)}
+    # pandas writes a column of whole numbers as 1.0, 2.0 and so on if it has a blank.
+    jobs_of = {f"{row}.0": each for row, each in jobs_of.items() if row.isdigit()} | jobs_of
     if not ids and any(cells):
         grid.source.notice(
             f"no column has ids, so the numbers under {quoted(grid.title(grid.columns[field]))} "
@@ -29,7 +31,7 @@ def predecessor_lists(
         names = _names(cell, jobs_of)
         for name in names:
             if name not in jobs_of:
-                raise InputError(f"{grid.place(row, field)}: {unknown('id', name, jobs_of)}")
+                raise InputError(f"{grid.place(row, field)}: {unknown('id', name, rows)}")
         lists.append([job for name in names for job in jobs_of[name]])
     return lists
 

@@ -1,14 +1,14 @@
 """The timetable as a table: written by `--output`, read by `evaluate` and `--warm-start`."""
 
 import io
-import math
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
-from itertools import groupby
+from itertools import chain, groupby, zip_longest
 
-from gmpy2 import mpfr
+from gmpy2 import is_finite, mpfr
 
 from detsched.descriptions.table import ID, Column, Holds, Table, listed
 from detsched.files.atomic import replacing, write_text
@@ -174,11 +174,13 @@ def timetable_schedule(grid: Grid, instance: Instance | None) -> Schedule:
     first, *others = [stages[stage] for stage in sorted(stages)] or [rows]
     runs = _runs(grid, names, first)
     for later in others:
-        if _runs(grid, names, later) != runs:
+        if (found := _runs(grid, names, later)) != runs:
             one, other = (grid.cells["stage"][each[0]] for each in (first, later))
+            pairs = zip_longest(chain(*runs.values()), chain(*found.values()))
+            job = next((ours or theirs for ours, theirs in pairs if ours != theirs), names[later[0]])
             raise InputError(
                 f"stages {one} and {other} do not have the same jobs in the same order, as they "
-                "must in a permutation flow shop"
+                f"must in a permutation flow shop: see job {quoted(job)}"
             )
     if _numbers_matter(grid, instance, runs):
         return _on_their_machines(grid, rows, runs, instance)
@@ -235,10 +237,27 @@ def _runs(grid: Grid, names: list[str], rows: list[int]) -> dict[mpfr, list[str]
             rows = sorted(rows, key=lambda row: _ordinal(grid, row, "position"))
         order = sorted(rows, key=starts.__getitem__)
     if order != by_row:
+        _refuse_thousands(grid, by_row, batches)
         grid.source.notice("the jobs of each batch were ordered by their start, not by their row")
     return {
         number: [names[row] for row in run] for number, run in groupby(order, batches.__getitem__)
     }
+
+
+def _refuse_thousands(grid: Grid, by_row: list[int], batches: Mapping[int, mpfr]) -> None:
+    """A start of 1,200 is read as 1.2. That must not be all that puts the rows out of order."""
+    cells, mark = grid.cells["start"], "." if grid.delimiter == ";" else ","
+    grouped = re.compile(rf"\s*-?[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}\s*")
+    doubtful = {row for row in by_row if grid.delimiter and grouped.fullmatch(str(cells[row]))}
+    starts = [
+        (batches[row], _ordinal(grid, row, "start", signed=True) * (1000 if row in doubtful else 1))
+        for row in (by_row if doubtful else ())
+    ]
+    if doubtful and starts == sorted(starts):
+        raise InputError(
+            f"{grid.place(min(doubtful), 'start')}: {quoted(cells[min(doubtful)])} may hold a "
+            "thousands separator. Save the times without them"
+        )
 
 
 def _numbers_matter(grid: Grid, instance: Instance | None, runs: Iterable[mpfr]) -> bool:
@@ -273,6 +292,6 @@ def _ordinal(grid: Grid, row: int, name: str, signed: bool = False) -> mpfr:
         number = mpfr(str(cell).strip().replace(",", ".") or "nan")
     except ValueError:
         number = mpfr("nan")
-    if math.isnan(number) or (number < 0 and not signed):
+    if not is_finite(number) or (number < 0 and not signed):
         raise InputError(f"{grid.place(row, name)} must be a number, not {quoted(cell)}")
     return number

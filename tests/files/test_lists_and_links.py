@@ -152,6 +152,7 @@ def test_frames():
         ('id;a;after|x;1;|y;2;none|z;4;"y ;x"', "y<z x<z"),
         ('id,a,after|"x,y",1,|x,2,|z,4,"x,y; x"', "x,y<z x<z"),
         ("id,a,after,qty|x,1,,2|y,2,,0|z,4,x; y,2", "x#1<z#1 x#2<z#1 x#1<z#2 x#2<z#2"),
+        ("id,a,after|1,1,|2,2,1.0", "1<2"),
         ("a,after,qty|1,,2|2,,1|4,2,1", "3<4"),
         ("id,a,after|Total rebuild,1,|y,2,|z,3,Total rebuild", "Total rebuild<z"),
     ],
@@ -183,6 +184,7 @@ def test_bad_predecessors_and_groups(read, text, options, message):
     "text",
     [
         "a,Paint colour|1,Deep red|2,blue|4,deep  red",
+        "a,Paint colour|1,caf\u00e9|2,cafe|4,cafe\u0301",
         "a,Paint colour|1,1|2,2|4,1.0",
         "a;Paint colour|1;1,5|2;15|4;1,50",
         "a,Paint colour|1,red|2,blue|4,red|7,Total",
