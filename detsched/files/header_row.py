@@ -143,7 +143,7 @@ class HeaderFinder:
 
     def _unbracketed(self, title: str) -> str:
         """p[2] is p2, although brackets in other headers hold a unit or a remark."""
-        bare = _INDEX.sub(r"\1", title, count=1)
+        bare = _INDEX.sub(r"\1", title, count=1) if _is_word(title) else title
         is_item = bare != title and self._item(split_title(bare)[0], plain_name)
         return bare if is_item and title not in self.source.columns.values() else title
 
@@ -151,7 +151,7 @@ class HeaderFinder:
         """The layout with the items that these titles and --column name."""
         flagged = {at for title in self.source.columns.values() for at in _titled(title, free)}
         found = list(map(self._item, self.source.columns))
-        for title in (title for at, title in free.items() if at not in flagged):
+        for title in (title for at, title in free.items() if at not in flagged and _is_word(title)):
             exact = self._item(_BEFORE_UNIT.split(title, maxsplit=1)[0])
             loose = title not in self._fields and self._item(split_title(title)[0], plain_name)
             found.append(exact or loose or None)

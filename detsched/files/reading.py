@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
-from typing import TYPE_CHECKING, TypeGuard
+from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
 from detsched.descriptions import describe
 from detsched.descriptions.catalogue import rule_keys
@@ -46,6 +46,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 Path = str | os.PathLike[str]
+_Content: TypeAlias = "bytes | str | DataFrame"
+"""A workbook's bytes, any other file's text, or a table that is in no file."""
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 """The first bytes of a zip archive, as xlsx and ods are, and of xls."""
 
@@ -118,11 +120,14 @@ def read_all(
     return _read(path, options, methods or (), None)
 
 
-def read_schedule(path: Path, instance: Instance | None = None, **options: object) -> Schedule:
+def read_schedule(
+    path: "Path | DataFrame", instance: Instance | None = None, **options: object
+) -> Schedule:
     """Read a schedule from a file.
 
     Args:
-        path: A JSON list, a saved result or counterexample, or a timetable.
+        path: A JSON list, a saved result or counterexample, or a timetable, which may be a
+            DataFrame.
         instance: If given, the schedule is checked against it.
         **options: How to read a table, as in `read`, such as `encoding` and `sheet`.
 
@@ -135,7 +140,7 @@ def read_schedule(path: Path, instance: Instance | None = None, **options: objec
     """
     source = _source(path, options)
     with source.reading():
-        content = _content(source)
+        content = _content(path, source)
         if _is_json(content, source):
             schedule = _json_schedule(content, source)
         else:
@@ -148,6 +153,7 @@ def read_schedule(path: Path, instance: Instance | None = None, **options: objec
 
 
 def _source(path: object, options: Fields) -> Source:
+    path = "DataFrame" if is_frame(path) else path
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file, not {quoted(path)}")
     return Source(os.fspath(path), **{name: options.get(name) for name in Source.OPTIONS})
@@ -156,7 +162,7 @@ def _source(path: object, options: Fields) -> Source:
 def _read(
     path: object, options: Fields, methods: str | Sequence[str], most: int | None
 ) -> list[Instance]:
-    source = _source("DataFrame" if is_frame(path) else path, options)
+    source = _source(path, options)
     given = {k: v for k, v in options.items() if v is not None and k not in Source.OPTIONS}
     fields, description = given, None
     if "problem" in given or "duration" in given:
@@ -168,7 +174,7 @@ def _read(
             own = dict.fromkeys(FURTHER_FIELDS) | own
         fields = overridden(own, given) | {"problem": description.problem}
     with source.reading():
-        content = b"" if is_frame(path) else _content(source)
+        content = _content(path, source)
         if _is_json(content, source):
             _note_table_options(source)
             found = _from_json(content, source, fields, given, methods)
@@ -194,10 +200,7 @@ def _read(
             description = description.from_statement(Statement.parse(own).sorted_by(keys))
         refuse_unused_parameters(given, fields, keys)
         note_unused_parameters(fields, keys, _stating(given, source))
-        if is_frame(path):
-            grid = frame_grid(path, HeaderFinder(description.job_table, source))
-        else:
-            grid = _grid(content, description.job_table, source)
+        grid = _grid(content, description.job_table, source)
         del content
         return [_build(kind, job_columns(grid, kind.max_jobs), fields, source)]
 
@@ -212,8 +215,9 @@ def _note_table_options(source: Source) -> None:
         source.notice("not a table, so --column, --ignore-column and --unit have no effect")
 
 
-def _content(source: Source) -> bytes | str:
-    """A workbook's bytes, or any other file's text."""
+def _content(path: object, source: Source) -> _Content:
+    if is_frame(path):
+        return path
     data = source.data()
     if data.startswith(_WORKBOOK_STARTS):
         return data
@@ -222,8 +226,8 @@ def _content(source: Source) -> bytes | str:
     return source.decode(data)
 
 
-def _is_json(content: bytes | str, source: Source) -> TypeGuard[str]:
-    if isinstance(content, bytes) or source.suffix in (".csv", ".tsv"):
+def _is_json(content: _Content, source: Source) -> TypeGuard[str]:
+    if not isinstance(content, str) or source.suffix in (".csv", ".tsv"):
         return False
     return source.suffix in (".json", ".jsonl") or bool(re.match(r"\s*[{\[]", content))
 
@@ -233,10 +237,12 @@ def _documents(text: str, source: Source) -> Iterator[tuple[int, object]]:
     return documents(text, is_lines or bool(re.match(r"\s*\{.*\}\s*\n\{", text[: 2**20])))
 
 
-def _grid(content: bytes | str, layout: Table, source: Source) -> Grid:
+def _grid(content: _Content, layout: Table, source: Source) -> Grid:
     finder = HeaderFinder(layout, source)
     if isinstance(content, str):
         return delimited_grid(content, finder)
+    if not isinstance(content, bytes):
+        return frame_grid(content, finder)
     # The zip and XML libraries are loaded only for a workbook.
     from detsched.files.workbooks import workbook_grid
 

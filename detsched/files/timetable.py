@@ -19,7 +19,7 @@ from detsched.problems import Custom, Evaluation, InputError, Instance, Layout, 
 from detsched.problems.display import first_few
 from detsched.problems.errors import quoted
 from detsched.problems.instance import Detail
-from detsched.problems.numbers import rounded
+from detsched.problems.numbers import rounded, short_text
 
 TIMETABLE = Table(
     (
@@ -175,9 +175,11 @@ def timetable_schedule(grid: Grid, instance: Instance | None) -> Schedule:
     runs = _runs(grid, names, first)
     for later in others:
         if (found := _runs(grid, names, later)) != runs:
-            one, other = (grid.cells["stage"][each[0]] for each in (first, later))
+            one, other = (short_text(_ordinal(grid, each[0], "stage")) for each in (first, later))
             pairs = zip_longest(chain(*runs.values()), chain(*found.values()))
-            job = next((ours or theirs for ours, theirs in pairs if ours != theirs), names[later[0]])
+            job = next(
+                (ours or theirs for ours, theirs in pairs if ours != theirs), names[later[0]]
+            )
             raise InputError(
                 f"stages {one} and {other} do not have the same jobs in the same order, as they "
                 f"must in a permutation flow shop: see job {quoted(job)}"
@@ -248,7 +250,7 @@ def _refuse_thousands(grid: Grid, by_row: list[int], batches: Mapping[int, mpfr]
     """A start of 1,200 is read as 1.2. That must not be all that puts the rows out of order."""
     cells, mark = grid.cells["start"], "." if grid.delimiter == ";" else ","
     grouped = re.compile(rf"\s*-?[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}\s*")
-    doubtful = {row for row in by_row if grid.delimiter and grouped.fullmatch(str(cells[row]))}
+    doubtful = {row for row in by_row if grouped.fullmatch(str(cells[row]))}
     starts = [
         (batches[row], _ordinal(grid, row, "start", signed=True) * (1000 if row in doubtful else 1))
         for row in (by_row if doubtful else ())

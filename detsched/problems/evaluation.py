@@ -141,7 +141,7 @@ class Evaluation:
         # With a blank among them, whole numbers would become floats, and flags could not select.
         kinds = {"run": "Int64", "stage": "Int64", "late": "boolean"}
         gappy = {name: kind for name, kind in kinds.items() if None in columns.get(name, ())}
-        return to_frame(columns).astype(gappy)
+        return to_frame(columns).astype(gappy if isinstance(self.instance, Custom) else {})
 
     def readable(self, most: int) -> dict[str, list[str]]:
         """The timetable's first rows as text. Runs go by name, and a lone sequence by none.

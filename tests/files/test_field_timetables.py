@@ -56,7 +56,10 @@ def test_any_instance_and_its_timetables_read_back(tmp_path):
         shuffle_rows(path, rng)
         assert detsched.read_schedule(path, instance) == evaluation.schedule
         assert detsched.read_schedule(path) == evaluation.schedule
-        assert len(evaluation.to_pandas()) == len(evaluation.readable(99)["job"])
+        assert (
+            detsched.read_schedule(frame := evaluation.to_pandas(), instance) == evaluation.schedule
+        )
+        assert len(frame) == len(evaluation.readable(99)["job"])
         assert evaluation._repr_html_() and json.dumps(evaluation.to_dict())
     assert done > 80
 
