@@ -167,7 +167,7 @@ class Tuner:
             placed: set[Cell] = set()
             for job, moment in enumerate(moments):
                 known = {**draft.parameters(), **rows[job], **moment}
-                for cell in self._cells_read(switch, name, job, known)[:1]:
+                for cell in self._cells_read(condition, name, job, known)[:1]:
                     holds = partial(_holds, condition, known, cell)
                     # A limit that several jobs share only ever gives way.
                     if cell in placed and holds(draft[cell]):
@@ -186,6 +186,9 @@ class Tuner:
         return substitute(tree, {key: each for key, each in shared.items() if key != name})
 
     def _cells_read(self, tree: Node, name: str, job: int, known: _Known) -> list[Cell]:
+        # A job knows no term of the objective, nor a running sum that a parameter has switched off.
+        if not known.keys() >= {*variables(tree)}:
+            return []
         owner = job if name in self._statement.columns else None
         return [Cell(name, owner, item) for each, item in read_items(tree, known) if each == name]
 

@@ -36,6 +36,7 @@ PROBLEMS = {
     "named jobs": {"duration": "p[k]", "precedence": [["lid", "2"]]},
     "routes": {"duration": "P[route[machine]]", "stages": 2, "parameters": ["P"]},
     "chosen item": {"duration": "p[K] + p[3]", "parameters": ["K"]},
+    "whole objective": {"duration": "a", "objective": "max(C) > D", "parameters": ["D"]},
     "closed": {"duration": "a", "unavailable": [[15, 20]]},
 }
 
