@@ -39,7 +39,9 @@ LARGEST_COORDINATE = 1e200
 _SIZE, _LOWEST, _TALLEST, _ROW_HEIGHT, _TITLE_AND_LEGEND = (11, 6), 3.8, 12.5, 0.42, 1.8
 _LEGEND_KEY, _LEGEND_CHARACTER = 0.7, 0.08
 # In points.
-_SMALLEST_TYPE = 7
+_SMALLEST_TYPE, _TITLE_TYPE = 7, 14
+# So many characters of a title fit across a figure.
+_TITLE_CHARACTERS = 80
 # Marks a figure that was made here. A user's own figure is never resized.
 _OUR_FIGURE = "detsched"
 
@@ -103,7 +105,8 @@ def axes(ax: Axes | None) -> Axes:
 
 
 def title(ax: Axes, text: str) -> None:
-    ax.set_title(text, loc="left", size=14)
+    """A long one, such as an objective of several terms, is set smaller, so that it fits."""
+    ax.set_title(text, loc="left", size=_TITLE_TYPE * min(1, _TITLE_CHARACTERS / max(len(text), 1)))
 
 
 def _our_figure(ax: Axes) -> Figure | None:

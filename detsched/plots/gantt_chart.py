@@ -244,11 +244,13 @@ class _DateStyle(NamedTuple):
     """In a row that jobs share, −1 puts the marks above the boxes, and 1 below."""
     own_row_marker: str
     shared_row_marker: str
+    scale: float = 1
+    """For a marker with little ink."""
 
 
 _RELEASE = _DateStyle("release", canvas.DARK, -1, ">", "v")
 _DUE = _DateStyle("due date", canvas.RED, 1, "D", "^")
-_DEADLINE = _DateStyle("deadline", canvas.PURPLE, 1, "X", "X")
+_DEADLINE = _DateStyle("deadline", canvas.PURPLE, 1, "X", "X", scale=2)
 
 
 class _Date(NamedTuple):
@@ -290,8 +292,8 @@ def _mark(ax: Axes, lanes: Lanes, place: _Place, dates: Sequence[_Date], style: 
         offset, marker = side * _BESIDE_THE_BOXES, style.shared_row_marker
     area = 30 if len(dates) <= _MOST_THREADS else 16 if len(dates) <= 1000 else 6
     times, heights = [place(date.time) for date in shown], [date.row + offset for date in shown]
-    ax.scatter(times, heights, area, colour, marker=marker, linewidths=0, label=label, zorder=4,
-               clip_on=False)  # fmt: skip
+    ax.scatter(times, heights, area * style.scale, colour, marker=marker, linewidths=0,
+               label=label, zorder=4, clip_on=False)  # fmt: skip
     if not lanes.row_per_job and len(dates) <= _MOST_THREADS:
         edge = side * lanes.half_height
         threads = [
