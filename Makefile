@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint docs bench
+.PHONY: run test sweep lint docs bench
 
 run: .venv/run
 	$(BIN)/detsched compare examples/ingots.json --methods auto,milp,greedy,approx,approx-printed
@@ -16,6 +16,11 @@ test: .venv/dev
 	$(BIN)/python -m slipcover --source detsched --out build/coverage.txt \
 		-m pytest -n auto --dist worksteal -q
 	@awk 'END { print "Coverage: " $$4 "% of " $$2 " lines. Each file is in " FILENAME }' build/coverage.txt
+
+# Far more random mixtures of the fields than `test` holds against enumeration.
+MIXTURES ?= 2000
+sweep: .venv/dev
+	$(BIN)/python -m pytest -n auto -q tests/custom/test_mixtures.py --mixtures $(MIXTURES)
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -10,3 +10,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--mixtures", type=int, default=50, help="how many random mixtures of the fields to try"
+    )
