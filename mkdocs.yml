@@ -60,6 +60,7 @@ nav:
   - Use:
       - problems.md
       - custom.md
+      - gallery.md
       - solving.md
       - files.md
       - checking.md
