@@ -36,8 +36,7 @@ from detsched.problems.custom.transitions.analysis import Analysis
 from detsched.problems.custom.transitions.ranges import column_ranges
 from detsched.problems.custom.transitions.transition import CLOCK, COST, DURATION, END
 from detsched.problems.formulas import Combine, Interval, Node, TooLarge, enclose, variables
-from detsched.problems.formulas.enclosing import point
-from detsched.problems.formulas.intervals import End, Range, finite, is_infinite
+from detsched.problems.formulas.intervals import End, finite, is_infinite
 
 # The jobs are grouped by so many slopes at most. Each group takes a sort and a pass.
 _MOST_LEVELS = 10
@@ -96,63 +95,54 @@ def _single_stages(
 
 def _past_basic_features(search: Search[Custom], analysis: Analysis) -> Iterator[End]:
     """Each term of the objective is bounded by itself, and the objective by their intervals."""
-    system, jobs = analysis.system, len(analysis.system.rows)
-    boxes = {
-        name: {**analysis.box, **column_ranges(system, cost.of_job)}
-        for name, cost in system.costs.items()
-    }
-    costs = {name: enclose(cost.of_job, boxes[name]) for name, cost in system.costs.items()}
-    stages = list(_single_stages(search, analysis))
-    own_boxes = [{**analysis.box, DURATION: Interval(each.length)} for each in stages[0][1]]
-
-    def term(name: str) -> _Term:
-        tree, combine = system.costs[name]
-        of_job = cache(lambda job: below(system.of_job(tree, job), END, own_boxes[job]))
-        return _Term(combine is Combine.SUM, below(tree, END, boxes[name]), of_job)
-
-    terms = {name: term(name) for name in system.costs}
-
-    def objective(lows: Mapping[str, End], count: int) -> End:
-        """Its least value with so many jobs scheduled, if the terms are at least these."""
-        box = {}
-        for name, cost in costs.items():
-            copies = count if terms[name].summed else min(count, 1)
-            high = math.inf if system.rounding.costs else cost.high
-            total = Range(cost.low, high) * point(mpq(copies))
-            box[name] = Interval(max(total.low, lows.get(name, -math.inf)), total.high)
-        return enclose(system.objective, box).low
-
-    lows: dict[str, End] = {}
+    system, lows = analysis.system, dict[str, End]()
     if system.penalties is None:
-        yield objective(lows, jobs)
+        yield _least_objective(analysis, lows)
+    stages = list(_single_stages(search, analysis))
+    boxes = [{**analysis.box, DURATION: Interval(duration.length)} for duration in stages[0][1]]
+
+    def term(tree: Node, combine: Combine) -> _Term:
+        of_any_job = below(tree, END, {**analysis.box, **column_ranges(system, tree)})
+        of_job = cache(lambda job: below(system.of_job(tree, job), END, boxes[job]))
+        return _Term(combine is Combine.SUM, of_any_job, of_job)
+
+    terms = {name: term(*cost) for name, cost in system.costs.items()}
     for times, durations in stages:
         relaxed = {name: _Relaxation(search, times, durations, terms[name]) for name in terms}
         if system.penalties is not None:
-            yield from _with_rejection(search, system.penalties, relaxed, objective)
+            yield from _with_rejection(search, analysis, system.penalties, relaxed)
             continue
         for name, relaxation in relaxed.items():
             for bound in relaxation.bounds():
                 lows[name] = max(bound, lows.get(name, bound))
-                yield objective(lows, jobs)
+                yield _least_objective(analysis, lows)
+
+
+def _least_objective(analysis: Analysis, lows: Mapping[str, End]) -> End:
+    """If its terms are at least these."""
+    box = dict(analysis.totals)
+    for name, low in lows.items():
+        box[name] = box.get(name, Interval()) & Interval(low)
+    return enclose(analysis.system.objective, box).low
 
 
 def _with_rejection(
     search: Search[Custom],
+    analysis: Analysis,
     penalties: Sequence[mpq],
     terms: Mapping[str, "_Relaxation"],
-    objective: Callable[[Mapping[str, End], int], End],
 ) -> Iterator[End]:
     """Each job pays its penalty or its least cost. And any r jobs cost at least what the first r
     can, while the others pay at least the smallest penalties.
     """
-    system = search.instance.transitions
+    system = analysis.system
     if system.definition.objective.is_plain and system.summed and (hinges := terms[COST].hinges):
         yield _sum_below([min(hinge.floor, penalty) for hinge, penalty in zip(hinges, penalties)])
     by_count = {name: term.by_count() for name, term in terms.items()}
     least = []
     for count, paid in enumerate(reversed(_sums_below(sorted(penalties)))):
         search.check_time()
-        cost = objective({name: lows[count] for name, lows in by_count.items()}, count)
+        cost = _least_objective(analysis, {name: lows[count] for name, lows in by_count.items()})
         least.append(cost if is_infinite(cost) else finite(cost) + paid)
     yield min(least)
 

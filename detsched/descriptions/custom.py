@@ -12,7 +12,7 @@ from detsched.descriptions.in_formulas import InFormulas
 from detsched.descriptions.method import Rows
 from detsched.descriptions.stages import Stage
 from detsched.descriptions.table import Holds, Table, named_table
-from detsched.incumbent import Search
+from detsched.incumbent import Infeasible, Search
 from detsched.models.formulation import Brief, Formulation
 from detsched.problems import Custom, InputError, Runs
 from detsched.problems.custom.growth import rounding_notes
@@ -129,6 +129,8 @@ def _local_search(search: Search[Custom]) -> None:
 
 def _stages(search: Search[Custom]) -> Iterator[Stage]:
     """What `auto` runs: the best rule, the exact methods that may finish, and local search."""
+    if search.runs is None and search.instance.structure.any_runs() is None:
+        raise Infeasible(message="no schedule keeps each group together and meets 'precedence'")
     if len(search.instance) <= _JOBS_AT_ONCE:
         yield Stage("subset-dp")
         return

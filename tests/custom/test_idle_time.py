@@ -76,6 +76,56 @@ def test_rising_costs_get_no_note(duration, objective, jobs):
     assert notes(instance_of(duration, objective, jobs)) == []
 
 
+LISTED = {"parameters": {"V": [1, 2]}}
+
+
+@pytest.mark.parametrize("jobs", [3, 300])
+@pytest.mark.parametrize(
+    ("duration", "objective", "fields", "words"),
+    [
+        ("p", "-max(C)", {}, "lower the objective"),
+        ("p", "max(C) - sum(C)/n/2", {}, "lower the objective"),
+        ("p", "sum((2*k - n - 1)*C)", {}, "lower the objective"),
+        ("p", "sum(C)", {"require": "t >= d"}, "meet a requirement"),
+        # No schedule without idle time comes near these times.
+        ("p", "sum(C)", {"require": "t >= 10^6"}, "meet a requirement"),
+        ("p", "max(C) + 10^7*sum(C < 10^6)", {}, "lower the objective"),
+        ("p*(1 - t/10^5)", "sum(C)", {"require": "C <= 9*d"}, None),
+        ("p + 9*(t < d)", "sum(C)", {"stages": 2}, "lower the objective"),
+        ("p + 9*(t < d)*(V[machine] == 1)", "sum(C)", {"stages": 2, **LISTED}, "lower"),
+        ("p + 9*(waited < 30)", "sum(C)", {"setup": "w"}, "lower the objective"),
+        ("p", "sum(C)", {"setup": "9*(t < d)"}, "lower the objective"),
+        ("p + 2*sum_before(C < d)", "sum(C)", {}, "lower the objective"),
+        ("p", "sum(abs(C - d))", {"rejection": "w"}, "cost can fall"),
+        ("p + t/100", "2*max(C) + sum(w*C)/n", {"require": "C <= 9*d"}, None),
+        ("p + t/100", "sum(C - t)", {"machines": 2}, None),
+        ("p*V[machine] + w*(t > d)", "sum(C)", {"stages": 2, "release": "s", **LISTED}, None),
+        ("(p + t/100)/V[machine]", "makespan", {"machines": 2, **LISTED}, None),
+        ("p + t/100", "sum(C)", {"unavailable": [[15, 20], [40, 52]]}, None),
+        ("p + waited/100", "sum(C)", {"setup": "(k > 1)*(3 + waited/9)", "batches": 2}, None),
+        ("p + sum_before(C - t)/100 + previous(w, 0)", "sum(C)", {}, None),
+        ("p + t/100", "sum(C)", {"group": "w", "setup": "w*(1 + t/100)"}, None),
+        ("p*(1 - t/10^5)", "sum(C)", {"precedence": [[2, 1]], "rejection": "d"}, None),
+    ],
+)
+def test_the_note_under_further_fields(duration, objective, fields, words, jobs):
+    found = notes(instance_of(duration, objective, jobs, **fields))
+    assert [str(words) in note for note in found] == [True] * bool(words)
+
+
+def test_likely_slips_are_noted():
+    lists = {"p": [[3, 4, 5], [5, 6, 7]]}
+    assert "Give 'stages'" in notes(Custom("p[machine]", lists))[0]
+    assert "there are 2 machines" in notes(Custom("p[machine]", lists, machines=2))[0]
+    assert "'V' has 2 items" in notes(Custom("V[machine]", {"id": [1]}, **LISTED))[0]
+    assert notes(Custom("p[machine]", lists, stages=3)) == []
+    assert notes(Custom("p[machine] + p[k]", lists)) == []
+
+    columns = {"a": [1, 2], "group": [1, 2]}
+    assert 'set group = "group"' in notes(Custom("a", columns))[0]
+    assert notes(Custom("a*group", columns)) == notes(Custom("a", columns, group="group")) == []
+
+
 def test_one_job_in_thousands_is_enough():
     gains = [job % 97 for job in range(3000)]
     weights = [gain + 1 + job % 5 for job, gain in enumerate(gains)]

@@ -27,7 +27,6 @@ from detsched.problems.formulas import (
     Interval,
     Name,
     Node,
-    Number,
     Operation,
     Operator,
     TooLarge,
@@ -198,7 +197,8 @@ class Analysis:
             effects[DURATION] = None if is_erratic else self._effect(system.duration, effects)
         return (
             all(self._effect(cost.of_job, effects) in (0, 1) for cost in system.costs.values())
-            and all(self._effect(_truth(guard), effects) in (0, -1) for guard in system.guards)
+            # Asked this way round, a guard that always holds does no harm.
+            and all(self._effect(_falsity(guard), effects) in (0, 1) for guard in system.guards)
             and all(
                 self._effect(tree, effects) in ((0, 1) if name in resources else (0,))
                 for name, variable in system.state.items()
@@ -244,7 +244,7 @@ class Analysis:
         trees = (tree for tree in system.trees() if tree is not system.before.get(WAITED))
         return system.evaluator.is_rounded and not any(
             not clocks.isdisjoint(variables(node))
-            for tree in (*trees, *map(_truth, system.guards), system.objective)
+            for tree in (*trees, *map(_falsity, system.guards), system.objective)
             for node in operations(tree, JUMPS | {Operator.IF})
         )
 
@@ -272,5 +272,5 @@ def _plus(name: str, tree: Node) -> Node:
     return Operation(Operator.ADD, (Name(name), tree))
 
 
-def _truth(guard: Node) -> Node:
-    return Operation(Operator.NOT_EQUAL, (guard, Number(mpq(0))))
+def _falsity(guard: Node) -> Node:
+    return Operation(Operator.NOT, (guard,))

@@ -80,7 +80,7 @@ def idle_time_notes(system: TransitionSystem) -> list[str]:
     """A sentence for the user if waiting could lower a cost or end a job sooner, or else none."""
     if not system.has_only(_SEARCHED_FEATURES):
         # Waiting raises every clock, on each stage and since the run began.
-        if Analysis(system).earlier_is_never_worse:
+        if _WithIdleTime(system).earlier_is_never_worse:
             return []
         return [_FOR_REQUIREMENTS if system.guards else f"{_MIGHT_HELP}, {_NEVER_WAITS}"]
     search = _Falls(system)
@@ -91,8 +91,20 @@ def idle_time_notes(system: TransitionSystem) -> list[str]:
     return []
 
 
+class _WithIdleTime(Analysis):
+    """With idle time any clock can be reached, so the times have no upper limit here. A duration
+    that turns negative only at such times gives no reason to wait.
+    """
+
+    is_always_defined = True
+
+    @property
+    def box(self) -> Box:
+        return self._ranges.endless
+
+
 class _Falls:
-    """With idle time any clock can be reached, so the times have no upper limit here."""
+    """A search for a fall. Here too, the times have no upper limit."""
 
     def __init__(self, system: TransitionSystem) -> None:
         self._system, self._earliest = system, system.initial[CLOCK]
