@@ -33,6 +33,7 @@ from detsched.bounds.completion_times import (
 from detsched.incumbent import Search
 from detsched.problems import Custom
 from detsched.problems.custom.transitions.analysis import Analysis
+from detsched.problems.custom.transitions.features import FIELD_FEATURES
 from detsched.problems.custom.transitions.ranges import column_ranges
 from detsched.problems.custom.transitions.transition import CLOCK, COST, DURATION, END
 from detsched.problems.formulas import Combine, Interval, Node, TooLarge, enclose, variables
@@ -64,7 +65,7 @@ def simple_bounds(search: Search[Custom], analysis: Analysis) -> Iterator[mpq]:
         for times, durations in _single_stages(search, analysis):
             yield from _Relaxation(search, times, durations, term).bounds()
     # A bound that met a schedule would otherwise end the search for one that has no value.
-    elif analysis.is_always_defined:
+    elif system.has_only(FIELD_FEATURES) and analysis.is_always_defined:
         found = _past_basic_features(search, analysis)
         yield from (finite(bound) for bound in found if not is_infinite(bound))
 

@@ -19,7 +19,7 @@ from detsched.problems.custom.growth import rounding_notes
 from detsched.problems.custom.slips import slip_notes
 from detsched.problems.custom.statement import Statement
 from detsched.problems.custom.transitions.analysis import Analysis
-from detsched.problems.custom.transitions.features import EVERY_FEATURE
+from detsched.problems.custom.transitions.features import EVERY_FEATURE, FIELD_FEATURES
 from detsched.problems.formulas import MACHINE, RESERVED_NAMES, Name
 from detsched.problems.formulas.tree import IN_BRACKETS
 from detsched.sampling.custom import sampling
@@ -59,7 +59,7 @@ _LOCAL_INLINE_JOBS = 100
 # A window is followed by all the later jobs in exact numbers, which is slow past this size.
 _HYBRID_JOBS = 1000
 
-_rule = partial(_ROWS.heuristic, cost="O(n log n)", supports=EVERY_FEATURE)
+_rule = partial(_ROWS.heuristic, cost="O(n log n)", supports=FIELD_FEATURES)
 _PRICED = _ROWS.search(
     "priced-dp",
     f"{_SEARCH}.lagrangian.method:for_custom",
@@ -74,17 +74,17 @@ _PRICED = _ROWS.search(
 # In the order in which `methods` lists them: auto, the models, the exact searches, the heuristics.
 # A row supports `BASIC_FEATURES` unless it lists others.
 _METHODS = (
-    _ROWS.auto(supports=EVERY_FEATURE, inline_jobs=_EXACT_INLINE_JOBS),
+    _ROWS.auto(supports=FIELD_FEATURES, inline_jobs=_EXACT_INLINE_JOBS),
     *_ROWS.models(
         max_jobs=_MODEL_JOBS,
         objection="detsched.models.custom.linearity:why_no_model",
-        supports=EVERY_FEATURE,
+        supports=FIELD_FEATURES,
     ),
-    _ROWS.hybrid(max_jobs=_HYBRID_JOBS, supports=EVERY_FEATURE),
+    _ROWS.hybrid(max_jobs=_HYBRID_JOBS, supports=FIELD_FEATURES),
     _ROWS.brute_force(
         f"{_SEARCH}.brute_force:for_custom",
         objection=f"{_SEARCH}.brute_force:why_not_custom",
-        supports=EVERY_FEATURE,
+        supports=FIELD_FEATURES,
         inline_jobs=_EXACT_INLINE_JOBS,
     ),
     _ROWS.subset_dp(

@@ -10,7 +10,7 @@ from detsched.problems import Custom, Instance, Runs, Schedule
 from detsched.problems.custom.assumptions import Rows
 from detsched.problems.custom.rule import RULE_PREFIX, Rank, ranks, why_no_dispatching
 from detsched.problems.custom.statement import Statement
-from detsched.problems.custom.transitions.features import EVERY_FEATURE
+from detsched.problems.custom.transitions.features import FIELD_FEATURES
 from detsched.problems.errors import quoted
 from detsched.problems.formulas import Datum, Formula, Scope, check_scope, parse_keys
 
@@ -57,7 +57,7 @@ class InFormulas(Generic[Problem]):
             "O(n log n)",
             objection=partial(self._objection, keys),
             inline_jobs=_INLINE_JOBS,
-            supports=EVERY_FEATURE,
+            supports=FIELD_FEATURES,
         )
 
     def _sorted(self, keys: Sequence[Formula], instance: Problem) -> Schedule:

@@ -152,8 +152,9 @@ def lets_it_cool(instance, runs):
 
 
 @pytest.mark.parametrize("fields", LAYOUTS)
-def test_the_general_methods_honour_a_made_up_feature(add_feature, fields):
+def test_the_general_methods_honour_a_made_up_feature(add_feature, monkeypatch, fields):
     add_feature(cooling)
+    monkeypatch.setattr(Custom, "allows", lets_it_cool)
     changed = matched = 0
     for seed in range(5):
         # The hot jobs weigh most, and so would run first. Five of them leave no schedule.
@@ -166,9 +167,8 @@ def test_the_general_methods_honour_a_made_up_feature(add_feature, fields):
         }
         feasible = [value for value, is_feasible in values if is_feasible]
         if not feasible:
-            for method in GENERAL:
-                with pytest.raises(Refusal, match="no valid schedule"):
-                    detsched.solve(instance, method)
+            statuses = [detsched.solve(instance, x).status for x in ("subset-dp", "local-search")]
+            assert statuses == ["infeasible", "unknown"]
             continue
         changed += min(feasible) > min(values)[0]
         exact, found = (detsched.solve(instance, name) for name in ("subset-dp", "local-search"))
@@ -245,7 +245,8 @@ def test_several_clocks_and_a_vector_of_costs(add_feature, monkeypatch, fields):
         assert Analysis(instance.transitions).resources == {CLOCK, "crane"}
         optimum = min(with_crane(instance, runs) for runs in instance.candidates())
         for method in GENERAL:
-            assert detsched.solve(instance, method).objective == optimum
+            result = detsched.solve(instance, method)
+            assert result.objective == optimum, result.message
 
 
 def test_a_feature_that_the_evaluator_lacks_proves_nothing(add_feature):

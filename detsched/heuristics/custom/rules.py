@@ -14,11 +14,12 @@ from collections.abc import Iterable, Iterator
 
 import gmpy2
 
-from detsched.problems import Custom, Layout, OutsideProblem, Runs, Schedule
+from detsched.problems import Custom, Layout, OutsideProblem, Refusal, Runs, Schedule
 from detsched.problems.custom.evaluator import ScheduleEvaluator
 from detsched.problems.custom.long_clock import ESTIMATE_BITS
 from detsched.problems.custom.trace import NOW, Machine
 from detsched.problems.custom.transitions.estimates import Estimator, in_precedence, list_schedule
+from detsched.problems.custom.transitions.features import FIELD_FEATURES
 from detsched.problems.errors import BrokenRequirement
 from detsched.problems.formulas import TooLarge
 from detsched.problems.formulas.deadline import check_deadline
@@ -124,12 +125,14 @@ def growth_ratio(instance: Custom) -> Schedule:
 def _by_rule(instance: Custom, rule: str) -> Schedule:
     from detsched.heuristics.custom.orders import Orders
 
+    _check_takes(instance)
     estimator = Estimator(instance.transitions)
-    _check_has_schedule(instance)
     return instance.named(_estimated(estimator, Orders(instance, estimator).of(rule))[1])
 
 
-def _check_has_schedule(instance: Custom) -> None:
+def _check_takes(instance: Custom) -> None:
+    if reason := instance.transitions.why_unsupported(FIELD_FEATURES):
+        raise Refusal(reason)
     if instance.structure.any_runs() is None:
         raise BrokenRequirement("'precedence' makes the groups wait for each other in a cycle")
 
@@ -173,9 +176,9 @@ def in_order(instance: Custom, order: Iterable[int]) -> Runs:
         >>> in_order(Custom("a", machines=2, a=[3, 1, 2, 5]), [0, 1, 2, 3])
         [[0, 3], [1, 2]]
     """
+    _check_takes(instance)
     structure = instance.structure
     if structure.groups is not None:
-        _check_has_schedule(instance)
         return _in_groups(list(order), structure.groups, structure.pairs)
     if instance.layout is not Layout.MACHINES:
         return [in_precedence(list(order), structure.pairs)]

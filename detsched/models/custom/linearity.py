@@ -2,16 +2,20 @@
 
 from detsched.models.custom.network.recipe import Recipe
 from detsched.problems import Custom
-from detsched.problems.custom.transitions.features import BASIC_FEATURES, RUNNING_TOTALS
+from detsched.problems.custom.transitions.features import (
+    BASIC_FEATURES,
+    FIELD_FEATURES,
+    RUNNING_TOTALS,
+)
 
 POSITIONAL_FEATURES = BASIC_FEATURES - {RUNNING_TOTALS}
-"""What the positional model takes. The network model takes every feature."""
+"""What the positional model takes. The network model takes the others."""
 
 
 def why_no_model(instance: Custom) -> str | None:
     """Why the instance has no model, naming the term. None if it has one."""
     system = instance.transitions
-    if reason := Recipe(system).objection:
+    if reason := system.why_unsupported(FIELD_FEATURES) or Recipe(system).objection:
         return reason
     if system.rounding.clock:
         return "its times grow so long that they are rounded, which a model cannot follow"

@@ -17,6 +17,7 @@ from detsched.problems import Custom, Runs
 from detsched.problems.custom.trace import Trace
 from detsched.problems.custom.transitions.analysis import Analysis
 from detsched.problems.custom.transitions.estimates import Estimator, Score
+from detsched.problems.custom.transitions.features import FIELD_FEATURES
 from detsched.problems.formulas import to_float
 from detsched.search.local_search.annealing import NOISE, Annealer
 from detsched.search.local_search.best_fit import best_fit
@@ -77,6 +78,8 @@ class Improver:
 
     def offer_best_rule(self, rules: Rules) -> None:
         """Offer the best dispatching rule's schedule, or else the `best_fit`, if it is feasible."""
+        if not self._system.has_only(FIELD_FEATURES):
+            return
         search, estimator = self._search, self._estimator
         best: tuple[str, Score, Runs] | None = None
         for rule, value, runs in rules(search.instance, estimator):

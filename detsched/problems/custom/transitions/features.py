@@ -349,6 +349,13 @@ BASIC_FEATURES = frozenset(
 then take the new feature unseen. A method that learns one lists `BASIC_FEATURES | {NEW}`.
 """
 
+FIELD_FEATURES = BASIC_FEATURES | {
+    *(VARYING_SETUPS, GENERAL_COSTS, COMPOSITE_OBJECTIVE, REQUIREMENTS, LISTS, PRECEDENCE),
+    *(REJECTION, BATCH_LIMIT, GROUPS, TIMED_TOTALS, PREVIOUS_JOB, UNRELATED_MACHINES),
+    *(BATCH_NUMBERS, UNAVAILABILITY, FLOW_SHOP),
+}
+"""Those that the general methods have been held against enumeration on. Add one only after that."""
+
 
 @dataclass(frozen=True)
 class _EveryFeature:
