@@ -66,7 +66,6 @@ _MOST_TIE_ORDERS = 120
 _RANDOM_TIE_ORDERS = 8
 _MOST_SHAPED_ORDERS = 3000
 """Only many ties give more. A trial that has met no optimum by then decides nothing."""
-_NO_SHAPED_ORDER = "no order of this shape is feasible."
 
 
 class AlgorithmUnderTest(UnderTest):
@@ -151,8 +150,10 @@ class KeysUnderTest(UnderTest):
             )
         if self._shape and definition.layout is Layout.MACHINES:
             raise InputError("--shape speaks of one order, so 'machines' must be 1")
+        # Any value will do, to tell the columns of numbers from those of lists.
+        columns = {name: None if name in statement.lists else mpq(1) for name in statement.columns}
         for key in self._keys:
-            check_scope(key, Scope.JOB, statement.parameters, statement.columns)
+            check_scope(key, Scope.JOB, statement.parameters, columns)
 
     def run(self, instance: Instance, deadlines: Deadlines, timeout: float | None) -> Witness:
         with cut_off_at(deadlines.of_a_trial()):
@@ -231,30 +232,38 @@ class ShapeUnderTest(KeysUnderTest):
     """The best order that is V-shaped by the keys, or Λ-shaped."""
 
     def _run_by(self, instance: Instance, ranks: list[Rank]) -> Witness:
-        """The orders are tried only once the optimum is known, as most can then be spared."""
-        self._ranks = ranks
+        """The orders are valued only once the optimum is known, as most can then be spared."""
+        self._ranks, rising = ranks, sorted(range(len(ranks)), key=ranks.__getitem__)
+        fault = _fault(instance, [rising])
+        if fault and not any(instance.allows([order]) for order in self._orders(instance, rising)):
+            message = f"no order of this shape is feasible. In this one, {fault}"
+            schedule = instance.named([rising])
+            return Witness(instance, Reason.INVALID_SCHEDULE, schedule, message=message)
         return Witness(instance, Reason.RATIO)
 
     def given_optimum(self, run: Witness) -> Witness:
-        instance, best, rows = run.instance, run, self._formulas.rows(run.instance)
+        if run.reason != Reason.RATIO:
+            return run
+        instance, best = run.instance, run
         assert run.optimal_schedule
         optimal = [instance.ids.index(job) for job in run.optimal_schedule[0]]
-        identical = self._formulas.identical(instance)
-        orders = shaped_orders(self._ranks, rows, optimal, self._shape is Shape.V, identical)
-        for order in islice(orders, _MOST_SHAPED_ORDERS):
-            if fault := _fault(instance, [order]):
+        for order in self._orders(instance, optimal):
+            if not instance.allows([order]):
                 continue
             value = fraction(instance.value([order]))
             if best.objective is None or value < best.objective:
                 best = replace(run, schedule=instance.named([order]), objective=value)
                 if best.loss is not None and best.loss <= 0:
-                    return best
+                    break
+        return best
+
+    def _orders(self, instance: Instance, first: list[int]) -> Iterator[list[int]]:
+        """Those that have the shape. To ask for too many leaves the trial undecided."""
+        rows, identical = self._formulas.rows(instance), self._formulas.identical(instance)
+        orders = shaped_orders(self._ranks, rows, first, self._shape is Shape.V, identical)
+        yield from islice(orders, _MOST_SHAPED_ORDERS)
         if next(orders, None) is not None:
             raise Undecided(PassedOver.REFUSED)
-        if best.objective is not None:
-            return best
-        schedule, message = instance.named([order]), f"{_NO_SHAPED_ORDER} In this one, {fault}"
-        return replace(run, reason=Reason.INVALID_SCHEDULE, schedule=schedule, message=message)
 
 
 def _fault(instance: Instance, runs: Runs) -> str | None:

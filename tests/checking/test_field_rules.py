@@ -124,6 +124,7 @@ def test_a_shape_is_as_good_as_its_best_feasible_order(problem):
     ]
     assert witness.reason == ("ratio" if values else "invalid-schedule")
     assert witness.objective == min(values, default=None) != answer(data).optimum
+    assert len(data["jobs"]) == 3
 
 
 def test_the_variation_of_completion_times_has_a_v_shaped_optimum():
@@ -162,6 +163,11 @@ def test_a_claim_that_no_order_settles_is_refused(claim, words):
 def test_a_rule_that_does_not_fit_the_instance_is_refused(key, fields, words):
     with pytest.raises(detsched.InputError, match=words):
         detsched.solve(Custom("a", a=[1, 2], **fields), f"rule:{key}")
+
+
+def test_a_column_of_sequencing_takes_no_index():
+    with pytest.raises(detsched.InputError, match="rule: 'base' is one number"):
+        detsched.check(problem="sequencing", rule="base[1]")
 
 
 def test_keys_may_use_lists_and_extremes():
