@@ -14,6 +14,7 @@ from tests.formulas.random_formulas import RATIONAL, random_formula
 
 CLOCKS = (["t"], ["t"], ["t", "k"], ["waited"], ["t", "waited"], ["t", "sum_before(a)"])
 CLOCKS += (["k", "prod_before(1 + b/4)"],)
+GATHERS = {"sum": sum, "prod": prod, "max": max, "min": min}
 
 
 def random_instance(seed, jobs, shapes=RATIONAL, clocks=CLOCKS):
@@ -86,7 +87,7 @@ def _value(instance, formula, job=None, moment=(), earlier=()):
 
     known = names(job) | dict(moment)
     for node in formulas.aggregates(formula.tree):
-        over = range(len(instance)) if node.gather == "sum_all" else earlier
+        over = range(len(instance)) if node.gather.endswith("_all") else earlier
         terms = [formulas.value(node.term, names(other)) for other in over]
-        known[node.name] = mpq(prod(terms) if node.gather == "prod_before" else sum(terms))
+        known[node.name] = mpq(GATHERS[node.gather.partition("_")[0]](terms))
     return formulas.value(formula.tree, known)
