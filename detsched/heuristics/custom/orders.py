@@ -50,6 +50,8 @@ class Orders:
         }
         if (system.layout is Layout.MACHINES and not system.summed) or not system.is_basic:
             rules["longest-first"] = lambda: _rising(-data.bases, -data.growth)
+        if not system.is_basic:
+            rules["falling-growth-ratio"] = lambda: self._by_growth_ratio()[::-1]
         if system.definition.stages > 1:
             rules["johnson"] = self._by_johnsons_rule
         if system.releases is not None:

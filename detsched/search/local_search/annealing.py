@@ -90,7 +90,7 @@ class Annealer:
         moves, draws = self._moves, range(1 + self._jobs // _JOBS_PER_ESTIMATE)
         best_score, best, gains = self._score(), moves.lists, _TRIES_PER_SLOPES
         while gains >= _LEAST_SUCCESS * _TRIES_PER_SLOPES and time.monotonic() < until:
-            slopes, gains = self._slopes(until), 0
+            slopes, gains = self._slopes(), 0
             for _ in range(_TRIES_PER_SLOPES):
                 if time.monotonic() >= until or (self._is_seeking and not best_score[0]):
                     return best_score, moves.runs(best)
@@ -106,7 +106,7 @@ class Annealer:
                         best_score, best = score, moves.lists
         return best_score, moves.runs(best)
 
-    def _slopes(self, until: float) -> list[Slopes]:
+    def _slopes(self) -> list[Slopes]:
         def energy(machine: int, end: State) -> float:
             ends = [*self._ends[:machine], end, *self._ends[machine + 1 :]]
             return self._energy_of(ends, self._penalty)[1]
@@ -159,9 +159,8 @@ class Annealer:
         value = self._estimator.objective(ends)
         if self._is_bottleneck and value < math.inf:
             busy = [end[1] for end in ends if end[1] > -math.inf] or [0.0]
-            # The share is taken of the mean's lag, or else it would outweigh the penalties.
             value += _SHARE_OF_MEAN * sum(busy) / len(busy)
-            if self._estimator.penalties:
+            if self._estimator.penalties:  # Or else it would outweigh them.
                 value /= 1 + _SHARE_OF_MEAN
         if self._price:
             return 0, value + penalty + self._price * shortfall

@@ -20,7 +20,7 @@ from detsched.problems.custom.transitions.estimates import Estimator, Score
 from detsched.problems.custom.transitions.features import FIELD_FEATURES
 from detsched.problems.formulas import to_float
 from detsched.search.local_search.annealing import NOISE, Annealer
-from detsched.search.local_search.best_fit import best_fit
+from detsched.search.local_search.best_fit import best_fits
 from detsched.search.offering import offer_if_feasible
 
 # From this size on, estimating many moves at once pays for loading NumPy's arrays.
@@ -29,6 +29,8 @@ _COMPOUND_JOBS = 40
 _SLOPE_JOBS = 60
 # The first round of annealing makes so many moves for each job, and each round more than the last.
 _FIRST_MOVES_PER_JOB, _ROUND_GROWTH = 40, 1.5
+# Past the basic features it follows at most so many jobs, to leave time for another descent.
+_FIRST_ROUND_STEPS = 1_000_000
 # No round is longer than this many moves for each pair of jobs.
 _MOST_MOVES_PER_PAIR = 20
 # The rounds take turns at these multiples of the usual temperature.
@@ -71,13 +73,15 @@ class Improver:
         self._rng = Random(search.settings.seed)
         self._rounds, self._has_looked = 0, False
         self._moves = _FIRST_MOVES_PER_JOB * self._jobs / _ROUND_GROWTH
+        if not self._is_basic:
+            self._moves = min(self._moves, _FIRST_ROUND_STEPS / self._jobs)
         self._evaluation_seconds = 0.0
         self._offered_at = -math.inf
         self._nearest: Runs | None = None
         """Until there is an incumbent, the schedule that comes closest to being feasible."""
 
     def offer_best_rule(self, rules: Rules) -> None:
-        """Offer the best dispatching rule's schedule, or else the `best_fit`, if it is feasible."""
+        """Offer the best dispatching rule's schedule, or else of `best_fits`, if it is feasible."""
         if not self._system.has_only(FIELD_FEATURES):
             return
         search, estimator = self._search, self._estimator
@@ -91,10 +95,13 @@ class Improver:
                 break
         assert best is not None
         rule, score, runs = best
-        fit = best_fit(estimator, runs, search.settings.deadline)
-        if fit is not None and _gains(estimator.score(fit), score):
-            rule, runs = "best-fit", fit
-        if runs != search.runs:
+        for fit in best_fits(estimator, runs, search.settings.deadline):
+            if _gains(fitted := estimator.score(fit), score):
+                rule, score, runs = "best-fit", fitted, fit
+        # With no time left, an incumbent need not wait for one more exact evaluation.
+        if search.runs is None or (
+            runs != search.runs and (self._is_basic or search.remaining > 0)
+        ):
             search.begin(rule)
             self._nearest = runs
             self._offer(runs)

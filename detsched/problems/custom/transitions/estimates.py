@@ -361,8 +361,9 @@ def list_schedule(estimator: Estimator, order: list[int]) -> Runs:
         found = [[order]] if structure.groups is None else []
         found += [_in_batches(estimator, order, pays) for pays in tests]
         if structure.groups is None and 1 < structure.most_runs < len(order):
-            even = math.ceil(len(order) / structure.most_runs)
-            found += [_in_batches(estimator, order, pays, even) for pays in tests]
+            # A few batches may do best spread evenly or, if the last is the quickest, all at once.
+            sizes = math.ceil(len(order) / structure.most_runs), 1
+            found += [_in_batches(estimator, order, pays, size) for pays in tests for size in sizes]
     return min(found, key=estimator.score) if len(found) > 1 else found[0]
 
 
