@@ -15,7 +15,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, cached_property
-from itertools import accumulate
+from itertools import accumulate, product
 from typing import NamedTuple
 
 from gmpy2 import mpq
@@ -30,13 +30,24 @@ from detsched.bounds.completion_times import (
     rounded_down,
     with_setups,
 )
-from detsched.incumbent import Search
+from detsched.incumbent import Infeasible, Search
 from detsched.problems import Custom
 from detsched.problems.custom.transitions.analysis import Analysis
 from detsched.problems.custom.transitions.features import FIELD_FEATURES
 from detsched.problems.custom.transitions.ranges import column_ranges
 from detsched.problems.custom.transitions.transition import CLOCK, COST, DURATION, END
-from detsched.problems.formulas import Combine, Interval, Node, TooLarge, enclose, variables
+from detsched.problems.errors import quoted
+from detsched.problems.formulas import (
+    Combine,
+    Interval,
+    Node,
+    Operation,
+    Operator,
+    TooLarge,
+    conjuncts,
+    enclose,
+    variables,
+)
 from detsched.problems.formulas.intervals import End, finite, is_infinite
 
 # The jobs are grouped by so many slopes at most. Each group takes a sort and a pass.
@@ -70,6 +81,33 @@ def simple_bounds(search: Search[Custom], analysis: Analysis) -> Iterator[mpq]:
         yield from (finite(bound) for bound in found if not is_infinite(bound))
 
 
+def rule_out(search: Search[Custom], analysis: Analysis) -> None:
+    """Raise `Infeasible` if a bound shows that some job must break a requirement.
+
+    For `C <= due`, that is a positive bound on the largest lateness.
+    """
+    system = analysis.system
+    if system.penalties is not None or not analysis.is_always_defined:
+        return
+    with suppress(TooLarge):
+        stages = list(_single_stages(search, analysis))
+        for guard, requirement in zip(system.guards, system.definition.require):
+            for condition, (times, durations) in product(conjuncts(guard), stages):
+                term = _term(analysis, stages[0][1], _excess(condition), Combine.MAX)
+                if any(bound > 0 for bound in _Relaxation(search, times, durations, term).bounds()):
+                    raise Infeasible(message=f"no schedule meets {quoted(requirement.text)}")
+
+
+def _excess(condition: Node) -> Node:
+    """A tree that is positive only where the condition is false."""
+    match condition:
+        case Operation(Operator.LESS | Operator.LESS_EQUAL, (small, large)) | Operation(
+            Operator.GREATER | Operator.GREATER_EQUAL, (large, small)
+        ):
+            return Operation(Operator.ADD, (small, Operation(Operator.NEGATE, (large,))))
+    return Operation(Operator.NOT, (condition,))
+
+
 class _Term(NamedTuple):
     """A sum or maximum in the objective, with costs that are nowhere above its own."""
 
@@ -100,14 +138,7 @@ def _past_basic_features(search: Search[Custom], analysis: Analysis) -> Iterator
     if system.penalties is None:
         yield _least_objective(analysis, lows)
     stages = list(_single_stages(search, analysis))
-    boxes = [{**analysis.box, DURATION: Interval(duration.length)} for duration in stages[0][1]]
-
-    def term(tree: Node, combine: Combine) -> _Term:
-        of_any_job = below(tree, END, {**analysis.box, **column_ranges(system, tree)})
-        of_job = cache(lambda job: below(system.of_job(tree, job), END, boxes[job]))
-        return _Term(combine is Combine.SUM, of_any_job, of_job)
-
-    terms = {name: term(*cost) for name, cost in system.costs.items()}
+    terms = {name: _term(analysis, stages[0][1], *cost) for name, cost in system.costs.items()}
     for times, durations in stages:
         relaxed = {name: _Relaxation(search, times, durations, terms[name]) for name in terms}
         if system.penalties is not None:
@@ -117,6 +148,18 @@ def _past_basic_features(search: Search[Custom], analysis: Analysis) -> Iterator
             for bound in relaxation.bounds():
                 lows[name] = max(bound, lows.get(name, bound))
                 yield _least_objective(analysis, lows)
+
+
+def _term(analysis: Analysis, last: list[LinearDuration], cost: Node, combine: Combine) -> _Term:
+    """`last` are the durations on the last stage."""
+    system, box = analysis.system, analysis.box
+
+    @cache
+    def of_job(job: int) -> Node:
+        return below(system.of_job(cost, job), END, {**box, DURATION: Interval(last[job].length)})
+
+    of_any_job = below(cost, END, {**box, **column_ranges(system, cost)})
+    return _Term(combine is Combine.SUM, of_any_job, of_job)
 
 
 def _least_objective(analysis: Analysis, lows: Mapping[str, End]) -> End:

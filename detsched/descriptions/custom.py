@@ -139,6 +139,11 @@ def _stages(search: Search[Custom]) -> Iterator[Stage]:
 
     improver = Improver(search)
     improver.offer_best_rule(by_every_rule)
+    if search.runs is None:
+        from detsched.bounds.custom import rule_out
+
+        analysis = Analysis(search.instance.transitions)
+        yield Stage("bound", partial(rule_out, search, analysis), _SHORT_SHARE)
     jobs = len(search.instance)
     is_priced = jobs >= _FEWEST_PRICED_JOBS and not _PRICED.why_not(search.instance)
     # On few jobs `priced-dp` soon gives a proof, which the simple bounds would only delay.

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import count
 
 from detsched.descriptions.catalogue import describe, formulate
 from detsched.descriptions.stages import Stage
@@ -48,11 +49,15 @@ def _improve(search: Search[Instance], whole: Solve | None) -> None:
 
 
 def _find_any_schedule(search: Search[Instance]) -> None:
-    """The problem's stages, until there is a schedule. A new seed keeps `auto` from repeating."""
+    """The problem's stages, with new seeds, until there is a schedule. With no deadline, once."""
     settings = search.settings
-    search.settings = replace(settings, any_schedule=True, seed=settings.seed + 1)
     try:
-        _own_stages(search)
+        for seed in count(settings.seed + 1):
+            search.check_time()
+            search.settings = replace(settings, any_schedule=True, seed=seed)
+            _own_stages(search)
+            if search.done or search.remaining == math.inf:
+                break
     finally:
         search.settings = settings
     search.begin("hybrid")

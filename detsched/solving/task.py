@@ -120,7 +120,7 @@ def _run_to_end(task: Task, send: Send[Event]) -> Ended:
         return Ended(Stopped.PRECISION, f"{error}{advice}")
     except BrokenRequirement as error:
         # Only a heuristic gets here, and it does not promise to meet the requirements.
-        return Ended(message=f"the schedule of {name} breaks a requirement: {error}")
+        return Ended(message=f"{name} gave no feasible schedule: {error}")
     except (Refusal, OutsideProblem, BrokenStart) as error:
         return Ended(error=error)
     except EngineFault as error:

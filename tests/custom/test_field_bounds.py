@@ -6,8 +6,8 @@ import pytest
 
 import detsched
 from detsched import Custom
-from detsched.bounds.custom import simple_bounds
-from detsched.incumbent import Search
+from detsched.bounds.custom import rule_out, simple_bounds
+from detsched.incumbent import Infeasible, Search
 from detsched.problems.custom.transitions.analysis import Analysis
 from tests.custom.field_oracle import answer, random_mixture
 
@@ -43,6 +43,25 @@ def test_no_bound_passes_the_optimum(draw):
             assert max(found) <= best.optimum, seed
             tight += max(found) == best.optimum
     assert tight > 20
+
+
+def is_ruled_out(instance):
+    try:
+        rule_out(Search(instance), Analysis(instance.transitions))
+    except Infeasible:
+        return True
+    return False
+
+
+def test_only_an_instance_with_no_schedule_is_ruled_out():
+    mixtures = (random_mixture(seed, 2 + seed % 3) for seed in range(400))
+    found = [x for x in mixtures if "require" in x and is_ruled_out(detsched.from_dict(x))]
+    assert [answer(data).status for data in found] == ["infeasible"] * len(found) and found[10:]
+
+
+def test_deadlines_are_ruled_out_as_the_earliest_due_date_rule_would():
+    instance = Custom("a", require="t >= 0 and due >= C", a=[5, 1, 1], due=[5, 6, 7])
+    assert not is_ruled_out(instance) and is_ruled_out(instance.replace(due=[5, 5.5, 7]))
 
 
 @pytest.mark.parametrize(
