@@ -48,6 +48,7 @@ _SECONDS_TO_PROVE, _SHARE_TO_PROVE = 5, 0.5
 _LEAST_SECONDS_TO_PROVE = 2
 """Where the time limit allows it. The prover's process has to start first."""
 _MAY_HIDE_A_FAILURE = (PassedOver.TIE, PassedOver.ASSUMPTION)
+_MAY_LEAVE_ONLY_ONE_JOB = (PassedOver.INFEASIBLE, PassedOver.NO_SCHEDULE, PassedOver.OUTSIDE)
 _EXACT_FORMULA = "If it can be written without roots, exp and log, the comparison is exact."
 _OUR_FAULT = (
     "detsched proved this rule and then refuted it, so one of the two is a fault in detsched. The "
@@ -242,7 +243,7 @@ class _Check:
 
     @property
     def _lacks_pairs(self) -> bool:
-        needs_pairs = self._needs_pairs or bool(self._passed_over[PassedOver.INFEASIBLE])
+        needs_pairs = self._needs_pairs or any(map(self._passed_over.get, _MAY_LEAVE_ONLY_ONE_JOB))
         return needs_pairs and self._budget.max_jobs > 1 and self._trials.largest < 2
 
     @property

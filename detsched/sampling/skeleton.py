@@ -280,8 +280,8 @@ def _length(statement: Statement, name: str) -> Node:
         return Number(mpq(max(definition.machines, definition.stages)))
     # With n items alone, no instance of two jobs would have a p[3].
     filled = (substitute(tree, statement.fixed_parameters) for tree in trees)
-    constants = [_whole(tree, {}) or 1 for tree in filled if not variables(tree)]
-    return Operation(Operator.MAX, (Name("n"), Number(mpq(max(constants, default=1)))))
+    least = max((_whole(tree, {}) or 1 for tree in filled if not variables(tree)), default=1)
+    return Operation(Operator.MAX, (Name("n"), Number(mpq(least)))) if least > 1 else Name("n")
 
 
 def _whole(tree: Node, names: Mapping[str, mpq]) -> int | None:

@@ -73,8 +73,8 @@ def assert_ratio(
         if instances:
             # Every instance is a trial, so another is asked for only if one was passed over.
             raise AssertionError(
-                "inconclusive: an instance is outside its problem, or the ratio is above 1 and "
-                "its optimum is not positive"
+                "inconclusive: an instance is outside its problem or has no feasible schedule "
+                "that is known, or the ratio is above 1 and its optimum is not positive"
             )
         most_jobs = min(USUAL_JOBS, description.quick_optimum_jobs)
         return mild_instance(sampling_of(description), rng, assume, 1, most_jobs)

@@ -354,8 +354,8 @@ def within(
     """The test that an algorithm stays within `ratio` of the oracle's optimum.
 
     Any better schedule counts against it. Only a proven optimum counts for it, or a bound that is
-    high enough. An instance outside its problem, or one on which the ratio means nothing, is passed
-    over.
+    high enough. An instance that is outside its problem or has no known schedule, or one on which
+    the ratio means nothing, is passed over.
     """
     limit = Fraction(ratio)
 
@@ -363,6 +363,8 @@ def within(
         try:
             best = known or trial.best(instance)
         except OutsideProblem:
+            return None
+        if best.schedule is None and not instance.allows(instance.any_runs()):
             return None
         proven, bound = best.proven, None if best.proven else best.bound
         run = replace(attempt(algorithm, instance), proven=proven, bound=bound)

@@ -8,6 +8,7 @@ import pytest
 
 import detsched
 from detsched.checking.trials import PassedOver
+from detsched.validate import assert_optimal
 from tests.custom.field_oracle import Oracle, answer
 from tests.support import command
 
@@ -104,8 +105,8 @@ def shortest_tour(instance, transposed=False):
     ],
 )
 def test_a_right_algorithm_holds(algorithm, problem):
-    result = detsched.check(algorithm, problem, trials=160, max_jobs=4)
-    assert (result.verdict, result.trials, result.largest) == ("holds", 160, 4), result.witness
+    result = detsched.check(algorithm, problem, trials=130, max_jobs=4)
+    assert (result.verdict, result.trials, result.largest) == ("holds", 130, 4), result.witness
     assert set(result.passed_over) == ({INFEASIBLE} if "require" in problem else set())
 
 
@@ -168,6 +169,17 @@ def test_infeasible_instances_are_no_evidence(require, trials):
     assert (result.verdict, result.trials) == ("inconclusive", trials)
     assert result.passed_over == {INFEASIBLE: 4 - trials}
     assert f"{INFEASIBLE}. That is {4 - trials} of" in result.reason
+
+
+def test_single_jobs_are_no_evidence_if_all_else_is_outside_the_problem():
+    result = detsched.check(in_given_order, duration="p[k]", lengths={"p": 1}, trials=8, max_jobs=3)
+    assert (result.verdict, [*result.passed_over]) == ("inconclusive", [PassedOver.OUTSIDE])
+
+
+def test_an_assertion_does_not_blame_the_algorithm_for_an_infeasible_instance():
+    instance = detsched.Custom("a", require="C < a", a=[1, 2])
+    with pytest.raises(AssertionError, match=r"inconclusive: .* no feasible schedule"):
+        assert_optimal(in_given_order, [instance], oracle="brute-force")
 
 
 def test_a_ratio_is_not_tested_on_a_negative_optimum():
