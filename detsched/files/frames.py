@@ -1,11 +1,12 @@
 """A pandas DataFrame as a table, so that its headers, units and totals are read as a file's are."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from datetime import date, time, timedelta
 
 from detsched.files.cells import Cell, Row
 from detsched.files.grid import Grid, collect
 from detsched.files.header_row import HeaderFinder
+from detsched.problems.custom.columns import is_listed
 from detsched.problems.records import as_list, as_rows, is_blank
 
 
@@ -18,8 +19,8 @@ def frame_grid(frame: object, finder: HeaderFinder) -> Grid:
     columns: list[list[Cell]] = []
     for title in sorted(jobs[0] if jobs else (), key=lambda title: title != "id"):
         cells = [job[title] for job in jobs]
-        if title in lists and any(map(_is_list, cells)):
-            items = [as_list(cell, title) if _is_list(cell) else [cell] for cell in cells]
+        if title in lists and any(map(is_listed, cells)):
+            items = [as_list(cell, title) if is_listed(cell) else [cell] for cell in cells]
             columns += (
                 [f"{title}{at + 1}", *(_cell(row[at]) if row[at:] else "" for row in items)]
                 for at in range(max(map(len, items)))
@@ -34,16 +35,12 @@ def frame_grid(frame: object, finder: HeaderFinder) -> Grid:
     return collect(rows, header, 0, finder, ",")
 
 
-def _is_list(value: object) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str | bytes)
-
-
 def _cell(value: object) -> Cell:
     if is_blank(value):
         return ""
     if isinstance(value, str | date | time | timedelta):
         return value
-    if _is_list(value):
+    if is_listed(value) or isinstance(value, set | frozenset):
         return "; ".join(str(_cell(item)) for item in as_list(value, "a cell"))
     # One blank turns a column of whole numbers into floats, and 3.0 must still name the job 3.
     return str(value).removesuffix(".0")

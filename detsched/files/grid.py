@@ -12,11 +12,11 @@ from typing import TypeVar
 
 from gmpy2 import mpq
 
-from detsched.descriptions.table import Holds, Table
+from detsched.descriptions.table import Dimension, Holds, Table
 from detsched.files.cells import Cell, Formats, Merge, Row, column_letters, format_digits
 from detsched.files.header_row import Header, HeaderFinder
 from detsched.files.source import Source
-from detsched.files.units import Unit, plain_name, split_title
+from detsched.files.units import Unit, mentions_money, plain_name, split_title
 from detsched.problems import InputError, Instance
 from detsched.problems.display import first_few
 from detsched.problems.errors import quoted
@@ -159,6 +159,11 @@ class Numbers:
         self.grid, self.name, self.at, self.cells = grid, name, grid.columns[name], grid.cells[name]
         self.holds, self.dimension = grid.layout[name].holds, grid.layout[name].dimension
         self.title = grid.title(self.at)
+        known = self.dimension
+        is_guess = known.affects_choice and known.power is None and not known.affects_times
+        if is_guess and any(map(mentions_money, {self.title, *self.formats.values()})):
+            # A penalty that is added to a time was taken for one, but the table knows better.
+            self.dimension = Dimension(scales=known.scales)
         self.item_of = next(
             (key for key, items in grid.layout.lists.items() if name in items), None
         )
@@ -253,6 +258,7 @@ def collect(
         if first > _MAX_ROWS or len(grid.row_numbers) > Instance.max_jobs + SPARE_ROWS:
             raise InputError(f"more than {Instance.max_jobs:,} jobs, the limit")
         numbers: Sequence[int] = range(first, first := first + len(block))
+        _refuse_split_predecessors(grid, numbers, block)
         if unnamed or not _is_regular(block, header.titles, max(grid.columns.values())):
             pairs = zip(numbers, (_padded(row, width) for row in block))
             kept = {number: row for number, row in pairs if _keep(grid, number, row, unnamed)}
@@ -265,6 +271,20 @@ def collect(
         for column, cells in grid.others.items():
             cells += map(itemgetter(column), block)
     return grid
+
+
+def _refuse_split_predecessors(grid: Grid, numbers: Sequence[int], block: list[Row]) -> None:
+    """Without quotes, "door; lid" is two cells. A blank at the row's end would hide that."""
+    if (name := grid.predecessor_field) and grid.delimiter in (",", ";"):
+        at = grid.columns[name]
+        usual = max(len(grid.header.titles), min(map(len, filter(any, block)), default=0))
+        for number, row in zip(numbers, block):
+            is_split = len(row) > usual and row[at] and row[at + 1]
+            if is_split and not (grid.number_fields and _is_prose(grid, row)):
+                raise InputError(
+                    f"row {number} has more cells than the header. Put quotes around "
+                    f"predecessors that are separated by {quoted(grid.delimiter)}"
+                )
 
 
 def _is_regular(block: list[Row], titles: Row, column: int) -> bool:

@@ -5,7 +5,7 @@ and then gather the lists and the groups, and repeat each row by its quantity.
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from itertools import chain, repeat
 from unicodedata import normalize
 
@@ -23,12 +23,14 @@ from detsched.files.stated_units import attach_units, note_unread_units, take_ro
 from detsched.files.totals import totals_rows
 from detsched.files.unread import report_columns
 from detsched.problems import InputError
+from detsched.problems.custom.columns import group_key
 from detsched.problems.display import first_few
 from detsched.problems.errors import quoted
 
 Groups = list[dict[str, str | mpq]]
 Values = Sequence[str | mpq | list[mpq] | list[str]]
 
+_DECIMAL_COMMA = re.compile(r"-?[0-9]+,[0-9]+")
 _NO_COUNT = "If the column does not count jobs, give --ignore-column HEADER"
 
 
@@ -57,7 +59,7 @@ def job_columns(grid: Grid, max_jobs: int) -> Mapping[str, Values | Groups]:
     numbers = {c.name: _numbers(c) for c in of_jobs if c.name not in grid.layout.items}
     _require_distinct(grid, names.get("id", []))
     if (group := grid.layout.group) in names:
-        names[group] = _in_first_spelling(_with_points(names[group]), grid.source)
+        names[group] = _exact_groups(names[group], grid)
     groups: Groups = []
     if grouping:
         names[grouping.member] = _in_first_spelling(names[grouping.member], grid.source)
@@ -135,10 +137,28 @@ def _lists(items: list[Numbers]) -> list[list[mpq]]:
     return lists
 
 
-def _with_points(groups: list[str]) -> list[str]:
-    """Numbers are compared by value, so 1,5 and 1,50 must be known for numbers."""
-    are_numbers = all(re.fullmatch(r"-?[0-9]+(?:,[0-9]{1,2})?", name) for name in set(groups))
-    return [name.replace(",", ".") for name in groups] if are_numbers else groups
+def _exact_groups(groups: list[str], grid: Grid) -> list[str]:
+    """A custom problem's groups agree as they do in JSON: texts exactly, and numbers by value."""
+    has_commas = grid.source.decimal == "," or (not grid.source.decimal and grid.delimiter == ";")
+    names = {
+        name: name.replace(",", ".") if has_commas and _DECIMAL_COMMA.fullmatch(name) else name
+        for name in groups
+    }
+    by_value: dict[Hashable, str] = {}
+    by_look: dict[str, str] = {}
+    joined, apart = [], []
+    for name, text in names.items():
+        if (first := by_value.setdefault(group_key(text), name)) != name:
+            joined.append(f"{quoted(name)} as {quoted(first)}")
+        elif (first := by_look.setdefault(_loosely(name), name)) != name:
+            apart.append(f"{quoted(name)} apart from {quoted(first)}")
+    if joined:
+        grid.source.notice(f"read the group {first_few(joined)}: numbers are compared by value")
+    if apart:
+        grid.source.notice(
+            f"kept the group {first_few(apart)}. If they are one group, spell them alike"
+        )
+    return [names[name] for name in groups]
 
 
 def _require_distinct(grid: Grid, ids: list[str]) -> None:
@@ -149,13 +169,15 @@ def _require_distinct(grid: Grid, ids: list[str]) -> None:
         raise InputError(f"{grid.place(row, 'id')}: the id {quoted(ids[row])} repeats row {first}")
 
 
+def _loosely(name: str) -> str:
+    """The same for names that differ only in case, in spacing or in how a letter is encoded."""
+    return " ".join(normalize("NFC", name).casefold().split())
+
+
 def _in_first_spelling(groups: list[str], source: Source) -> list[str]:
-    """Names that differ only in letter case, spacing or how a letter is encoded are one group."""
+    """In the problem `groups`, names that look alike are one group."""
     firsts: dict[str, str] = {}
-    spelling = {
-        name: firsts.setdefault(" ".join(normalize("NFKC", name).casefold().split()), name)
-        for name in dict.fromkeys(groups)
-    }
+    spelling = {name: firsts.setdefault(_loosely(name), name) for name in dict.fromkeys(groups)}
     if respelt := [
         f"{quoted(name)} as {quoted(to)}" for name, to in spelling.items() if name != to
     ]:

@@ -128,7 +128,8 @@ def read_schedule(
     Args:
         path: A JSON list, a saved result or counterexample, or a timetable, which may be a
             DataFrame.
-        instance: If given, the schedule is checked against it.
+        instance: If given, the schedule is checked against it. If not, the numbers under
+            `machine` are kept, with an empty run for each one that is left out.
         **options: How to read a table, as in `read`, such as `encoding` and `sheet`.
 
     Returns:
@@ -257,7 +258,7 @@ def _from_json(
             if isinstance(data, dict):
                 changes = fields if "precedence" in given else _for_pairs(fields, data.get("jobs"))
                 if not count:
-                    _note_replaced_constraints(data, changes, source)
+                    _note_lost_constraints(data, fields, changes, source)
                 data = overridden(data, changes)
                 if "duration" in data:
                     problem = data.get("problem")
@@ -286,12 +287,20 @@ def _for_pairs(fields: Fields, jobs: object) -> Fields:
     return fields
 
 
-def _note_replaced_constraints(data: Fields, fields: Fields, source: Source) -> None:
-    """A user may well expect --require to add to the file's conditions."""
-    for field in ("require", "precedence", "unavailable"):
-        if data.get(field) and field in fields and _texts(fields[field]) != _texts(data[field]):
-            how = "replaced" if fields[field] else "dropped, as the problem file has none"
-            source.notice(f"the instance's own '{field}' is {how}")
+def _note_lost_constraints(data: Fields, stated: Fields, changes: Fields, source: Source) -> None:
+    """A user may well expect a problem file to keep a field, or --require to add to one."""
+    for field in FURTHER_FIELDS:
+        own, new = data.get(field), changes.get(field)
+        if field not in changes or own in (None, []):
+            continue
+        if new is None:
+            source.notice(f"the instance's own '{field}' is dropped, as the problem file has none")
+        elif field in ("require", "precedence", "unavailable") and _texts(new) != _texts(own):
+            source.notice(f"the instance's own '{field}' is replaced")
+    if "precedence" in stated and "precedence" not in changes and "precedence" not in data:
+        source.notice(
+            f"no job has the column {quoted(stated['precedence'])}, so none has a predecessor"
+        )
 
 
 def _texts(value: object) -> list[str]:

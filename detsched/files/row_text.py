@@ -76,7 +76,9 @@ class Label(NamedTuple):
 
 def marked_rows(grid: Grid, columns: Sequence[Numbers]) -> dict[int, Label]:
     """The rows that may be totals, by their labels or by their lack of a name."""
-    named = [grid.cells[name] for name in grid.label_fields]
+    # A row with an id and no custom group is a job with a fault, whatever its numbers add up to.
+    spared = grid.layout.group if "id" in grid.cells else None
+    named = [grid.cells[name] for name in grid.label_fields if name != spared]
     # Without ids, a row is named by its group, or by the unread columns before the first field.
     leading = [
         c for at, c in grid.others.items() if at in grid.unread and at < min(grid.columns.values())

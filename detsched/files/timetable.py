@@ -8,7 +8,7 @@ from dataclasses import replace
 from decimal import Decimal
 from itertools import chain, groupby, zip_longest
 
-from gmpy2 import is_finite, mpfr
+from gmpy2 import is_nan, mpfr
 
 from detsched.descriptions.table import ID, Column, Holds, Table, listed
 from detsched.files.atomic import replacing, write_text
@@ -161,7 +161,9 @@ def timetable_schedule(grid: Grid, instance: Instance | None) -> Schedule:
     rows = _scheduled_rows(grid, names, instance)
     for name in grid.number_fields:
         # A column with nothing in it says nothing, whereas one blank would move its job.
-        if not any(str(cell).strip() for cell in grid.cells[name]):
+        # A `position` with no number in it is the user's own column.
+        telling = r"[0-9]" if name == "position" else r"\S"
+        if not any(re.search(telling, str(cell)) for cell in grid.cells[name]):
             grid.cells[name] = [0] * len(names)
     stages: dict[mpfr, list[int]] = {}
     # A job has several rows only in a flow shop, and any other `stage` is the user's own column.
@@ -234,28 +236,43 @@ def _runs(grid: Grid, names: list[str], rows: list[int]) -> dict[mpfr, list[str]
     batches = {row: _ordinal(grid, row, "batch") for row in rows}
     order = by_row = sorted(rows, key=batches.__getitem__)
     if "start" in grid.cells:
-        starts = {row: (batches[row], _ordinal(grid, row, "start", signed=True)) for row in rows}
+        blank = {row for row in rows if not str(grid.cells["start"][row]).strip()}
+        starts = {
+            row: (batches[row], mpfr(0) if row in blank else _ordinal(grid, row, "start", True))
+            for row in rows
+        }
         if "position" in grid.cells and len(set(starts.values())) < len(rows):
             rows = sorted(rows, key=lambda row: _ordinal(grid, row, "position"))
         order = sorted(rows, key=starts.__getitem__)
-    if order != by_row:
-        _refuse_thousands(grid, by_row, batches)
-        grid.source.notice("the jobs of each batch were ordered by their start, not by their row")
+        if reordered := {batches[row] for row, other in zip(order, by_row) if row != other}:
+            # A blank may be a 0 that a spreadsheet hides, but only the rows' order can confirm it.
+            for row in sorted(row for row in blank if batches[row] in reordered):
+                raise InputError(f"{grid.place(row, 'start')} is empty, so the order is in doubt")
+            _refuse_thousands(grid, starts, by_row)
+            grid.source.notice(
+                "the jobs of each batch were ordered by their start, not by their row"
+            )
     return {
         number: [names[row] for row in run] for number, run in groupby(order, batches.__getitem__)
     }
 
 
-def _refuse_thousands(grid: Grid, by_row: list[int], batches: Mapping[int, mpfr]) -> None:
+def _refuse_thousands(
+    grid: Grid, starts: Mapping[int, tuple[mpfr, mpfr]], by_row: list[int]
+) -> None:
     """A start of 1,200 is read as 1.2. That must not be all that puts the rows out of order."""
     cells, mark = grid.cells["start"], "." if grid.delimiter == ";" else ","
     grouped = re.compile(rf"\s*-?[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}\s*")
+    marked = re.compile(rf"\s*-?[0-9]+[{mark}][0-9]+\s*")
     doubtful = {row for row in by_row if grouped.fullmatch(str(cells[row]))}
-    starts = [
-        (batches[row], _ordinal(grid, row, "start", signed=True) * (1000 if row in doubtful else 1))
-        for row in (by_row if doubtful else ())
-    ]
-    if doubtful and starts == sorted(starts):
+    if not doubtful or grid.source.decimal == mark:
+        return
+    # A cell such as 2,5 shows that the mark is the decimal one.
+    texts = map(str, chain(cells, *grid.others.values()))
+    if any(marked.fullmatch(text) and not grouped.fullmatch(text) for text in texts):
+        return
+    other = [(starts[row][0], starts[row][1] * (1000 if row in doubtful else 1)) for row in by_row]
+    if other == sorted(other):
         raise InputError(
             f"{grid.place(min(doubtful), 'start')}: {quoted(cells[min(doubtful)])} may hold a "
             "thousands separator. Save the times without them"
@@ -294,6 +311,6 @@ def _ordinal(grid: Grid, row: int, name: str, signed: bool = False) -> mpfr:
         number = mpfr(str(cell).strip().replace(",", ".") or "nan")
     except ValueError:
         number = mpfr("nan")
-    if not is_finite(number) or (number < 0 and not signed):
+    if is_nan(number) or (number < 0 and not signed):
         raise InputError(f"{grid.place(row, name)} must be a number, not {quoted(cell)}")
     return number

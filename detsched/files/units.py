@@ -80,10 +80,8 @@ _HARMLESS = re.compile(
     r"|\b(?:work|working|business|machine|man|labou?r|net) (?=h|min)"
 )
 # Money and pieces are never converted, so "EUR/h" and "pcs/h" are simply per hour.
-_COUNTED = re.compile(
-    r"[$€£¥₹]|\b(?:usd|eur|euros?|gbp|chf|jpy|cny|dollars?)\b"
-    r"|^(?:pcs|pieces|parts|items|units)(?= ?/| per )"
-)
+_MONEY = r"[$€£¥₹]|\b(?:usd|eur|euros?|gbp|chf|jpy|cny|dollars?)\b"
+_COUNTED = re.compile(rf"{_MONEY}|^(?:pcs|pieces|parts|items|units)(?= ?/| per )")
 _PER_CENT = re.compile(r"[%％]|(?<![a-z])(?:per ?cent(?:age)?|pct|prozent)(?![a-z])", re.I)
 _PER_MILLE = re.compile(r"‰|(?<![a-z])(?:per ?mille|promille)(?![a-z])", re.I)
 _PER = re.compile(r"/|\b(?:per|pro|par|por|je|each|every)\b")
@@ -207,6 +205,15 @@ def may_be_unit(text: str) -> bool:
     """Whether the text has words other than those of money, a percentage or a clock."""
     words = _words(text)
     return bool(re.search(r"[^\W\d]", words)) and not re.search(r"[hms]:[ms]|^in$", words)
+
+
+def mentions_money(text: str) -> bool:
+    """For a header or a number format, in which "[$" only opens a currency or a language.
+
+    >>> [mentions_money(text) for text in ("fine_EUR", "0 [$€-407]", "[$-409]0.0")]
+    [True, True, False]
+    """
+    return bool(re.search(_MONEY, re.sub(r"\[\$(?!\])|_", " ", _normal(text).casefold())))
 
 
 def parts_in_whole(text: str) -> int:

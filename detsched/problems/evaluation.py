@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from itertools import chain, islice, repeat
-from typing import TYPE_CHECKING, NamedTuple, TypeGuard
+from typing import TYPE_CHECKING, NamedTuple
 
 import gmpy2
 
 from detsched.problems.arithmetic import total
 from detsched.problems.custom import Custom
+from detsched.problems.custom.columns import is_listed
 from detsched.problems.display import ROWS_SHOWN, cell_text, first_few, html_table, to_frame
 from detsched.problems.errors import InputError, quoted
 from detsched.problems.instance import Detail, Instance
@@ -248,13 +249,13 @@ def to_runs(instance: Instance, schedule: object) -> Runs:
     if isinstance(schedule, Mapping) and "schedule" in schedule:
         schedule = schedule["schedule"]
     schedule = getattr(schedule, "schedule", schedule)
-    if not _is_list(schedule):
+    if not is_listed(schedule):
         raise InputError(f"a schedule is a list of lists of job ids, not {quoted(schedule)}")
     position: dict[object, int] = dict(zip(instance.ids, range(len(instance))))
     runs = []
     for number, run in enumerate(schedule, 1):
         if type(run) is not list:
-            if not _is_list(run):
+            if not is_listed(run):
                 raise InputError(f"run {number} must be a list of job ids, not {quoted(run)}")
             run = list(run)
         try:
@@ -266,12 +267,6 @@ def to_runs(instance: Instance, schedule: object) -> Runs:
             runs.append([position[str(job_id)] for job_id in run])
     check_schedule(instance, runs)
     return runs if all(runs) else instance.tidy(runs)
-
-
-def _is_list(value: object) -> TypeGuard[Iterable[object]]:
-    unordered = str | bytes | Mapping | set | frozenset
-    is_scalar_array = getattr(value, "ndim", 1) == 0
-    return isinstance(value, Iterable) and not isinstance(value, unordered) and not is_scalar_array
 
 
 def check_schedule(instance: Instance, runs: Runs) -> None:

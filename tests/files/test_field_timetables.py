@@ -124,13 +124,27 @@ def test_timetables_written_by_hand(plan):
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        "job,batch,start|x,1,|y,1,4|z,2,9",
+        "job,batch,start|z,2,|y,1,4|x,1,0",
+        "job,batch,start|x,1,0|y,1,inf|z,2,inf",
+        "job,batch,start,position|x,1,,left|y,1,,right|z,2,,left",
+        "job;batch;start;end|y;1;5;6.5|x;1;1.125;5|z;2;9;10",
+    ],
+)
+def test_odd_starts_that_leave_no_doubt(plan, text):
+    assert plan(text, None) == [["x", "y"], ["z"]]
+
+
+@pytest.mark.parametrize(
     ("text", "instance", "message"),
     [
         ("job,machine|x,0|y,1", UNRELATED, "row 2.*a machine from 1 to 3"),
         ("job,machine|x,1|y,2.5", UNRELATED, "row 3.*a machine from 1 to 3"),
         ("job,machine,rejected|x,1,|y,,yes", UNRELATED, "job 'y' is missing"),
         ("job,batch,rejected|door,1,no|lid,,no", SHOP, "row 3.*must be a number"),
-        ("job,batch,start|door,1,0|lid,1,", SHOP, "row 3.*must be a number"),
+        ("job,batch,start|door,1,3|lid,1,", SHOP, "row 3.*is empty"),
         ('job,batch,start|door,1,900|lid,1,"1,200"', SHOP, "row 3.*thousands separator"),
         ("job,batch,rejected|door,1,yes", SHOP, "both rejected and scheduled"),
         ("job,batch,rejected|door,1,no|door,,yes", SHOP, "both rejected and scheduled"),

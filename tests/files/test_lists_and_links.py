@@ -172,6 +172,8 @@ def test_predecessors(read, text, pairs):
         ("id,a|x,1", {"precedence": "b"}, "no header row has a column 'b'"),
         ("id,a|x,1", {"precedence": "id"}, "cannot be the ids"),
         ("id,a,g|x,1,red|y,2,", {"group": "g"}, r"row 3, column C \('g'\) is empty"),
+        ("id,a,g|x,1,red|y,2,red|z,3,", {"group": "g"}, "row 4.*is empty"),
+        ("id;a;after;note|x;1;;|y;2;;|z;4;x; y;", {"precedence": "after"}, "row 4.*quotes"),
         ("id,a,g|x,1,red", {"group": "g", "setup": "g"}, "row 2, column C"),
     ],
 )
@@ -183,8 +185,10 @@ def test_bad_predecessors_and_groups(read, text, options, message):
 @pytest.mark.parametrize(
     "text",
     [
-        "a,Paint colour|1,Deep red|2,blue|4,deep  red",
-        "a,Paint colour|1,caf\u00e9|2,cafe|4,cafe\u0301",
+        "a,Paint colour|1,red|2,Red|4, red ",
+        "a,Paint colour|1,deep red|2,deep  red|4,deep red",
+        'a,Paint colour|1,"1,1"|2,"1,10"|4,"1,1"',
+        "a;Paint colour|1;1,5|2;1,125|4;1,50",
         "a,Paint colour|1,1|2,2|4,1.0",
         "a;Paint colour|1;1,5|2;15|4;1,50",
         "a,Paint colour|1,red|2,blue|4,red|7,Total",
@@ -194,11 +198,28 @@ def test_groups(read, text):
     assert read(text, "a", group="Paint colour").instance.structure.groups == [0, 1, 0]
 
 
+def test_a_table_has_the_groups_of_the_same_json(read, table):
+    groups = ["a", "A", "1.1", "1.10", "m2", "m²"]
+    reading = read("a,g|" + "|".join(f"1,{name}" for name in groups), "a", group="g", setup=10)
+    same = Custom("a", group="g", setup=10, a=[1] * 6, g=groups)
+    assert reading.instance.structure.groups == same.structure.groups == [0, 1, 2, 2, 3, 4]
+    assert "'A' apart from 'a'" in reading.notes and "'1.10' as '1.1'" in reading.notes
+    built_in = table("id,group,base,setup|x,m2,1,1|y,m²,1,5|z,M2,1,1", "groups").instance
+    assert len(built_in.groups) == 2
+
+
+def test_a_cell_that_is_not_read_may_hold_anything():
+    frame = pandas.DataFrame({"a": [1, 2], "remark": [{"by": "Ann"}, None]})
+    assert rows(detsched.read(frame, duration="a")) == [(1,), (2,)]
+
+
 @pytest.mark.parametrize(
     ("text", "fields", "job"),
     [
         ("a,due,Unit|1,2,h", {"require": "C <= due"}, (60, 120)),
         ("a,e,Unit|1,2,h", {"rejection": "e"}, (60, 120)),
+        ("a,e (EUR),Unit|1,2,h", {"rejection": "e"}, (60, 2)),
+        ("a (h),w ($)|1,2", {"objective": "max(C) + sum(w*(C > 9))"}, (60, 2)),
         ("a,e,Unit|1,2,h", {"rejection": "e", "objective": "sum(C > 9)"}, (60, 2)),
         ("a,w,e,Unit|1,2,3,h", {"rejection": "e", "objective": "sum(w*C)"}, (60, 2, 3)),
         ("a,w,Unit|1,2,h", {"objective": "max(C) + sum(w*C)/n"}, (60, 2)),
@@ -253,6 +274,10 @@ def test_a_problem_file_replaces_the_fields_and_keeps_generated_pairs(tmp_path):
     assert (instance.stages, instance.precedence, instance.require) == (1, (), ("C > 1",))
     text = " ".join(str(note.message) for note in notes)
     assert "'require' is replaced" in text and "'precedence' is dropped" in text
+    assert "'stages' is dropped" in text
+    detsched.write(Custom("a", a=[1, 2]), path)
+    with pytest.warns(detsched.files.ReadNotice, match="no job has the column 'after'"):
+        detsched.read(path, problem=problem)
 
 
 def test_a_keyword_that_names_a_parameter_sets_it():

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from itertools import islice
+from typing import TypeGuard
 
 from gmpy2 import mpq
 
@@ -14,7 +15,7 @@ ID_SEPARATOR = ";"
 """Between the ids in a cell of predecessors."""
 
 
-def is_listed(value: object) -> bool:
+def is_listed(value: object) -> TypeGuard[Iterable[object]]:
     """Whether a user's value is several values in an order."""
     is_single = isinstance(value, str | bytes | Mapping | set | frozenset)
     return isinstance(value, Iterable) and not is_single and getattr(value, "ndim", 1) != 0
