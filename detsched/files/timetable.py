@@ -1,6 +1,7 @@
 """The timetable as a table: written by `--output`, read by `evaluate` and `--warm-start`."""
 
 import io
+import math
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,7 +9,7 @@ from dataclasses import replace
 from decimal import Decimal
 from itertools import chain, groupby, zip_longest
 
-from gmpy2 import is_nan, mpfr
+from gmpy2 import mpfr
 
 from detsched.descriptions.table import ID, Column, Holds, Table, listed
 from detsched.files.atomic import replacing, write_text
@@ -311,6 +312,6 @@ def _ordinal(grid: Grid, row: int, name: str, signed: bool = False) -> mpfr:
         number = mpfr(str(cell).strip().replace(",", ".") or "nan")
     except ValueError:
         number = mpfr("nan")
-    if is_nan(number) or (number < 0 and not signed):
+    if math.isnan(number) or (number < 0 and not signed):
         raise InputError(f"{grid.place(row, name)} must be a number, not {quoted(cell)}")
     return number

@@ -174,6 +174,7 @@ def test_predecessors(read, text, pairs):
         ("id,a,g|x,1,red|y,2,", {"group": "g"}, r"row 3, column C \('g'\) is empty"),
         ("id,a,g|x,1,red|y,2,red|z,3,", {"group": "g"}, "row 4.*is empty"),
         ("id;a;after;note|x;1;;|y;2;;|z;4;x; y;", {"precedence": "after"}, "row 4.*quotes"),
+        ("a,g|1,2", {"group": "g", "parameters": {"g": 1}}, "'g' is a parameter"),
         ("id,a,g|x,1,red", {"group": "g", "setup": "g"}, "row 2, column C"),
     ],
 )

@@ -208,8 +208,10 @@ class Definition:
             for formula, scope in self.formulas()
         ]
         if self.group is not None:
-            if self.group in parameters or (given is not None and self.group not in given):
-                raise InputError(f"'group': {unknown('column', self.group, given or ())}")
+            if self.group in parameters:
+                raise InputError(f"'group': {quoted(self.group)} is a parameter, and no column")
+            if given is not None and self.group not in given:
+                raise InputError(f"'group': {unknown('column', self.group, given)}")
             used.append((self.group,))
         columns = tuple(dict.fromkeys(name for names in used for name in names))
         if "id" in columns:
