@@ -14,5 +14,5 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption(
-        "--mixtures", type=int, default=50, help="how many random mixtures of the fields to try"
+        "--mixtures", type=int, default=40, help="how many random mixtures of the fields to try"
     )

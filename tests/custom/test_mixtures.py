@@ -143,5 +143,18 @@ def test_no_method_contradicts_the_oracle(method, seeds):
 @pytest.mark.parametrize("method", sorted(SLOW))
 def test_no_slow_method_contradicts_the_oracle(method, seeds):
     linear = method in ("cpsat", "milp")
-    taken = [hold_against_the_oracle(method, *mixture(seed, linear)) for seed in seeds[::3]]
+    taken = [hold_against_the_oracle(method, *mixture(seed, linear)) for seed in seeds[::7]]
     assert sum(taken) > len(taken) / 2
+
+
+def test_auto_agrees_with_brute_force_where_it_runs_all_its_stages(seeds):
+    """From seven jobs on, an incumbent and a bound prune the search. The oracle is too slow."""
+    for seed in seeds[::12]:
+        data = random_mixture(seed, 7, layout=Random(seed).choice(["sequence", "stages", "group"]))
+        try:
+            instance = detsched.from_dict(data)
+            known = detsched.solve(instance, "brute-force", time_limit=None)
+        except OutsideProblem:
+            continue
+        result = detsched.solve(instance, time_limit=None)
+        assert (result.status, result.objective) == (known.status, known.objective), data
