@@ -55,7 +55,7 @@ def test_list_schedules_and_moves_keep_to_the_structure():
         assert oracle.is_schedule(instance.named(runs))
         moves = Moves(estimator, rng, runs)
         for _ in range(60):
-            moves.lists = moves.changed(moves.within_precedence(moves.draw(estimator.idles)))
+            moves.lists = moves.changed(moves.draw(estimator.idles))
             assert oracle.is_schedule(instance.named(moves.runs(moves.lists)))
             assert sorted(job for jobs in moves.lists for job in jobs if job >= 0) == [*range(9)]
 

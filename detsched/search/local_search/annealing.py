@@ -67,7 +67,7 @@ class Annealer:
         typical = self._typical_rise(until)
         if may_stray and typical and not self._is_seeking:
             self._set_price(typical)
-        began, draw, legal = time.monotonic(), self._moves.draw, self._moves.within_precedence
+        began, draw, random = time.monotonic(), self._moves.draw, self._rng.random
         stride = max(1, min(_JOBS_PER_LOOK // self._jobs, moves // 20))
         for made in range(0, moves, stride):
             if (now := time.monotonic()) >= until or (self._is_seeking and not best_score[0]):
@@ -75,9 +75,8 @@ class Annealer:
             progress = max(made / moves, (now - began) / (until - began))
             temperature = heat * typical * _COOLING**progress
             for _ in range(stride):
-                allowance = -temperature * math.log(1 - self._rng.random())
-                is_made = self._try(legal(draw(self._ends)), allowance)
-                if is_made and (score := self._score()) < best_score:
+                allowance = -temperature * math.log(1 - random())
+                if self._try(draw(self._ends), allowance) and (score := self._score()) < best_score:
                     best_score, best = score, self._moves.lists
             if self._price:
                 price = self._price * _PRICE_STEP ** (1 if self._score()[0] else -1)
@@ -94,7 +93,7 @@ class Annealer:
             for _ in range(_TRIES_PER_SLOPES):
                 if time.monotonic() >= until or (self._is_seeking and not best_score[0]):
                     return best_score, moves.runs(best)
-                drawn = filter(None, (moves.draw(self._ends) for _ in draws))
+                drawn = filter(None, (moves.proposal(self._ends) for _ in draws))
                 rise, changes = min(((self._rise(slopes, c), c) for c in drawn), default=(0, []))
                 before = self._energy
                 if rise < 0 and self._try(changes := moves.within_precedence(changes), 0):
@@ -178,7 +177,7 @@ class Annealer:
         for _ in range(_SAMPLED_MOVES):
             if time.monotonic() >= until:
                 break
-            changes = self._moves.within_precedence(self._moves.draw(self._ends))
+            changes = self._moves.draw(self._ends)
             if outcome := self._outcome(changes, math.inf):
                 rise = self._energy_of(*outcome[1:])[1] - self._energy
                 if NOISE * abs(self._energy) < rise < math.inf:

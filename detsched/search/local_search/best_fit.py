@@ -1,7 +1,7 @@
 """A start for the local search where the dispatching rules see too little.
 
-They sort the jobs once. Under a table of changeovers or positions, or under a requirement, which job
-fits depends on what has been placed.
+They sort the jobs once. Under a table of changeovers or positions, or under a requirement, which
+job fits depends on what has been placed.
 """
 
 import heapq

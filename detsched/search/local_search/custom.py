@@ -37,7 +37,7 @@ _MOST_MOVES_PER_PAIR = 20
 _HEATS = (0.05, 0.3, 0.005, 1)
 # `local-search` ends after so many rounds in a row that found nothing better.
 PATIENCE = 12
-_SHARE_FOR_BOUNDS = 0.4
+_SHARE_FOR_FITS, _SHARE_FOR_BOUNDS = 0.1, 0.4
 # Until an exact evaluation has been timed, one job in so many is followed to estimate it.
 _JOBS_PER_SAMPLED_JOB = 20
 # Two exact evaluations of like schedules can differ by this factor in time.
@@ -95,7 +95,7 @@ class Improver:
                 break
         assert best is not None
         rule, score, runs = best
-        for fit in best_fits(estimator, runs, search.settings.deadline):
+        for fit in best_fits(estimator, runs, time.monotonic() + _SHARE_FOR_FITS * search.remaining):
             if _gains(fitted := estimator.score(fit), score):
                 rule, score, runs = "best-fit", fitted, fit
         # With no time left, an incumbent need not wait for one more exact evaluation.

@@ -53,6 +53,8 @@ class Moves:
         for first, second in structure.pairs:
             self._earlier[second].add(first)
             self._later[first].add(second)
+        self.draw = self._checked_proposal if structure.pairs else self.proposal
+        """A move, given each machine's last state."""
 
     def runs(self, lists: list[list[int]]) -> Runs:
         return [run for run in as_runs(lists[: self._machines]) if run or self._machines_differ]
@@ -64,7 +66,7 @@ class Moves:
             lists[machine] = lists[machine][:first] + jobs + lists[machine][stop:]
         return lists
 
-    def draw(self, ends: Sequence[State]) -> list[Change]:
+    def proposal(self, ends: Sequence[State]) -> list[Change]:
         """A move that has yet to go through `within_precedence`."""
         random = self._rng.random
         machine = int(random() * self._machines)
@@ -81,6 +83,9 @@ class Moves:
         elif self._system.has_batches and random() < 0.2:
             return self._open_or_close()
         return self._within(machine, 0, len(self.lists[machine]))
+
+    def _checked_proposal(self, ends: Sequence[State]) -> list[Change]:
+        return self.within_precedence(self.proposal(ends))
 
     def _distance(self, most: int) -> int:
         """From 1 to `most`. Half the draws favour short ones, which succeed more often."""
@@ -107,7 +112,8 @@ class Moves:
         if kind < 0.35:
             return self._swap(machine, first, stop, 1, 1)
         block = min(self._block(), distance)
-        return self._swap(machine, first, stop, *((block, 0) if kind < 0.675 else (0, block)))
+        front = block if kind < 0.675 else 0
+        return self._swap(machine, first, stop, front, block - front)
 
     def _between(self, machine: int, other: int) -> list[Change]:
         """Move a block to another machine, or swap two blocks or two tails."""
