@@ -24,6 +24,8 @@ _SHARE_OF_MEAN = 0.5
 _SAMPLED_MOVES, _UPHILL_QUANTILE = 60, 0.25
 # A round ends at this share of the temperature at which it began.
 _COOLING = 0.01
+# A few jobs have time to settle from this share of the usual temperature.
+_HEAT_IN_A_PART = 0.5
 # So many jobs are followed between two looks at the clock: a few milliseconds.
 _JOBS_PER_LOOK = 2000
 # At each look, the price of a shortfall rises by this factor if there is one, and falls if not.
@@ -63,6 +65,20 @@ class Annealer:
     ) -> tuple[Score, Runs]:
         """The best schedule met, with its score. Cooling speeds up so as to end by `until`."""
         self._load(runs)
+        score, lists = self._cool(moves, heat, until, may_stray)
+        return score, self._moves.runs(lists)
+
+    def anneal_part(
+        self, before: list[State], lists: list[list[int]], moves: int, until: float
+    ) -> list[list[int]]:
+        """The best arrangement met of some jobs, on machines that are in these states."""
+        self._load([])
+        self._begin(before, lists)
+        return self._cool(moves, _HEAT_IN_A_PART, until, may_stray=False)[1]
+
+    def _cool(
+        self, moves: int, heat: float, until: float, may_stray: bool
+    ) -> tuple[Score, list[list[int]]]:
         best_score, best = self._score(), self._moves.lists
         typical = self._typical_rise(until)
         if may_stray and typical and not self._is_seeking:
@@ -81,7 +97,7 @@ class Annealer:
             if self._price:
                 price = self._price * _PRICE_STEP ** (1 if self._score()[0] else -1)
                 self._set_price(min(max(price, typical * NOISE), typical / NOISE))
-        return best_score, self._moves.runs(best)
+        return best_score, best
 
     def descend(self, runs: Runs, until: float) -> tuple[Score, Runs]:
         """For long schedules: try only the moves that `Slopes` finds the most promising."""
@@ -126,14 +142,14 @@ class Annealer:
         return total
 
     def _load(self, runs: Runs) -> None:
-        estimator = self._estimator
-        self._moves = Moves(estimator, self._rng, runs)
-        self._states = [
-            [idle, *estimator.follow(idle, jobs)]
-            for idle, jobs in zip(estimator.idles, self._moves.lists)
-        ]
+        self._moves = Moves(self._estimator, self._rng, runs)
+        self._penalty = self._estimator.penalty(runs)
+        self._begin(self._estimator.idles, self._moves.lists)
+
+    def _begin(self, before: list[State], lists: list[list[int]]) -> None:
+        estimator, self._moves.lists = self._estimator, lists
+        self._states = [[state, *estimator.follow(state, jobs)] for state, jobs in zip(before, lists)]
         self._ends = [states[-1] for states in self._states]
-        self._penalty = estimator.penalty(runs)
         self._is_seeking = estimator.shortfall(self._ends) > 0
         self._set_price(0.0)
 

@@ -21,6 +21,7 @@ from detsched.problems.custom.transitions.features import FIELD_FEATURES
 from detsched.problems.formulas import to_float
 from detsched.search.local_search.annealing import NOISE, Annealer
 from detsched.search.local_search.best_fit import best_fits
+from detsched.search.local_search.repair import repaired
 from detsched.search.offering import offer_if_feasible
 
 # From this size on, estimating many moves at once pays for loading NumPy's arrays.
@@ -180,6 +181,10 @@ class Improver:
         annealer = Annealer(estimator, self._rng, delay_only_hurts)
         is_long = jobs >= _SLOPE_JOBS
         if is_long and not self._is_basic:
+            if self._search.runs is None and self._system.guards:
+                runs = repaired(estimator, self._rng, runs, self._until)
+                if not (score := estimator.score(runs))[0]:
+                    return score, runs
             (shortfall, _), runs = found = annealer.descend(runs, self._until)
             if self._search.runs is None and not shortfall:
                 return found
