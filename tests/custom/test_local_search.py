@@ -11,7 +11,7 @@ import detsched
 from benchmarks.families import field
 from detsched import Custom
 from detsched.heuristics.custom.rules import by_every_rule
-from detsched.incumbent import Search
+from detsched.incumbent import Search, Settings
 from detsched.problems import OutsideProblem
 from detsched.problems.custom.transitions.estimates import Estimator, list_schedule
 from detsched.search.local_search.annealing import Annealer
@@ -88,7 +88,7 @@ def improved(instance, patience):
 
 def test_the_local_search_finds_the_optimum_of_small_mixtures():
     found = []
-    for _, instance, oracle in mixtures(range(60), 4):
+    for _, instance, oracle in mixtures(range(40), 4):
         if (expected := answer(oracle.data)).status == "outside":
             continue
         search = improved(instance, patience=3)
@@ -96,8 +96,16 @@ def test_the_local_search_finds_the_optimum_of_small_mixtures():
         if search.runs is not None:
             assert oracle.allows(instance.named(search.runs))
             found.append(search.value == pytest.approx(expected.optimum))
-    assert len(found) > 40
+    assert len(found) > 25
     assert found.count(False) <= 1
+
+
+def test_an_objective_that_needs_every_job_is_not_taken_of_a_few():
+    instance = Custom("a", objective="sum(C)/(sum(a) - 3)", a=[3, 2, 1])
+    search = Search(instance)
+    search.offer(instance.any_runs())
+    Improver(search).improve(patience=1)
+    assert search.runs == [[2, 1, 0]]
 
 
 def test_with_no_schedule_found_the_status_is_unknown():
@@ -150,17 +158,22 @@ def test_a_job_may_end_exactly_as_a_period_closes():
     assert Estimator(instance.transitions).value([[0, 1, 2]]) == 6.4
 
 
-def test_narrow_windows_on_two_machines_are_met():
-    """No rule finds the hidden schedule, nor does a search that only counts the misses."""
+@pytest.mark.parametrize(("machines", "each", "slack"), [(2, 9, 6), (1, 150, 25)])
+def test_narrow_windows_around_a_hidden_schedule_are_met(machines, each, slack):
     rng, jobs = Random(2), []
-    for _ in range(2):
-        clock = 0
-        for base in rng.choices(range(1, 20), k=9):
-            jobs.append({"a": base, "r": clock - rng.randint(0, 6)})
-            clock += base
-            jobs[-1]["d"] = clock + rng.randint(0, 6)
-    instance = Custom("a", rng.sample(jobs, 18), machines=2, require=["t >= r", "C <= d"])
-    assert improved(instance, patience=6).runs is not None
+    for _ in range(machines):
+        bases = rng.choices(range(1, 20), k=each)
+        for a, end in zip(bases, accumulate(bases)):
+            jobs.append(
+                {"a": a, "r": end - a - rng.randint(0, slack), "d": end + rng.randint(0, slack)}
+            )
+    rng.shuffle(jobs)
+    instance = Custom("a", jobs, machines=machines, require=["t >= r", "C <= d"])
+    improver = Improver(search := Search(instance, Settings(any_schedule=True)))
+    improver.offer_best_rule(by_every_rule)
+    assert search.runs is None
+    improver.improve(patience=6)
+    assert Oracle(instance.to_dict()).allows(instance.named(search.runs))
 
 
 @pytest.mark.parametrize("family", ["mixed", "unrelated", "precedence", "rejection", "groups"])

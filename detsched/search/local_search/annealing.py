@@ -148,7 +148,9 @@ class Annealer:
 
     def _begin(self, before: list[State], lists: list[list[int]]) -> None:
         estimator, self._moves.lists = self._estimator, lists
-        self._states = [[state, *estimator.follow(state, jobs)] for state, jobs in zip(before, lists)]
+        self._states = [
+            [state, *estimator.follow(state, jobs)] for state, jobs in zip(before, lists)
+        ]
         self._ends = [states[-1] for states in self._states]
         self._is_seeking = estimator.shortfall(self._ends) > 0
         self._set_price(0.0)

@@ -96,7 +96,9 @@ class Improver:
                 break
         assert best is not None
         rule, score, runs = best
-        for fit in best_fits(estimator, runs, time.monotonic() + _SHARE_FOR_FITS * search.remaining):
+        for fit in best_fits(
+            estimator, runs, time.monotonic() + _SHARE_FOR_FITS * search.remaining
+        ):
             if _gains(fitted := estimator.score(fit), score):
                 rule, score, runs = "best-fit", fitted, fit
         # With no time left, an incumbent need not wait for one more exact evaluation.
@@ -160,7 +162,9 @@ class Improver:
         if self._is_basic:
             Trace(search.instance.evaluator, sample)
         else:
-            search.instance.evaluator.value(sample)
+            # The objective itself need have no value on a part of a schedule.
+            for job, _, after in search.instance.evaluator.steps(sample):
+                search.instance.evaluator.totals((), job, after)
         # Later jobs have longer clocks, and are slower.
         self._evaluation_seconds = (
             _EVALUATION_MARGIN * (time.monotonic() - began) * self._jobs / count

@@ -33,7 +33,9 @@ def repaired(estimator: Estimator, rng: Random, runs: Runs, until: float) -> Run
         parts = [jobs[window] for jobs, window in zip(lists, windows)]
         moves = _MOVES_PER_JOB * sum(map(len, parts))
         parts = Annealer(estimator, rng, False).anneal_part(before, parts, moves, until)
-        trial = [[*x[: at.start], *part, *x[at.stop :]] for x, at, part in zip(lists, windows, parts)]
+        trial = [
+            [*x[: at.start], *part, *x[at.stop :]] for x, at, part in zip(lists, windows, parts)
+        ]
         trial_states, trial_miss = _followed(estimator, trial)
         reach *= _GROWTH
         if trial_miss > miss:

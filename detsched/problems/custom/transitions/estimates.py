@@ -215,7 +215,7 @@ class Estimator:
                     for update in updates:  # Quicker than a comprehension, for one or two.
                         others += (update(values),)
             elif has_job:
-                closed, others, has_job = (clock, *others), (), False
+                closed, others, has_job = [clock, *others], (), False
                 clock = self._next_clock(closed)
                 for update in self._next_others:
                     others += (_wide(update(closed)) if self.is_wide else update(closed),)
