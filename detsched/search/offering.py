@@ -4,8 +4,9 @@ from detsched.incumbent import EngineFault, Search
 from detsched.problems import Custom, Instance, Runs
 from detsched.problems.custom.transitions.exact import ExactSteps
 
-# On more jobs, to follow a schedule twice would take a good part of a search's time.
-_MOST_JOBS_COMPARED = 200
+# Past these, to follow a schedule twice would take a good part of a search's time. A job has a
+# span for each stage and each unavailable period.
+_MOST_JOBS_COMPARED, _MOST_SPANS_COMPARED = 200, 2000
 
 
 def runs_at_once(instance: Instance) -> Runs | None:
@@ -25,7 +26,9 @@ def offer_if_feasible(search: Search[Custom], runs: Runs) -> None:
     enumeration does.
     """
     system, is_incumbent = search.instance.transitions, runs is search.runs
-    if len(search.instance) > _MOST_JOBS_COMPARED and not system.is_basic:
+    jobs = len(search.instance)
+    is_long = jobs > _MOST_JOBS_COMPARED or jobs * len(system.spans) > _MOST_SPANS_COMPARED
+    if is_long and not system.is_basic:
         if not (is_incumbent or search.instance.allows(search.instance.tidy(runs))):
             return
     elif not system.is_basic:

@@ -7,7 +7,9 @@ import pytest
 
 import detsched
 from detsched import Custom, InputError, Refusal
-from tests.custom.field_oracle import answer
+from detsched.problems.custom.growth import rounding_notes
+from detsched.problems.custom.transitions.exact import ExactSteps
+from tests.custom.field_oracle import Oracle, answer
 from tests.support import ROOT, cases
 
 CASES = list(map(json.loads, (ROOT / "tests/cases/small-field.jsonl").read_text().splitlines()))
@@ -108,7 +110,10 @@ def test_fields_that_exclude_each_other_are_both_named(pair):
         ({"duration": "p[k]"}, ["p", "3"]),
         ({"duration": "a*V[machine]", "machines": 2, "parameters": {"V": [1]}}, ["V", "2"]),
         ({"duration": "p[0]"}, ["p[0]"]),
-        ({"duration": "p[1.5]"}, ["p[1.5]"]),
+        ({"duration": "p[1.5]"}, ["p[1.5]", "whole number"]),
+        ({"duration": "p[sqrt(2)*sqrt(2)]"}, ["not exactly a whole number"]),
+        ({"duration": "a*machine", "machines": 2}, ["square brackets", "p[machine]"]),
+        ({"require": "max(C) <= 9"}, ["max_all(x)", "objective"]),
         ({"duration": "p"}, ["'p'", "index"]),
         ({"duration": "a[1]"}, ["'a'", "index"]),
         ({"duration": "p[1]", "jobs": [{"p": [1]}, {"p": 2}]}, ["'2'", "'p'"]),
@@ -163,3 +168,32 @@ def test_a_name_out_of_scope_is_marked(field, text, place):
     cause, shown, marks = error_for(**{field: text}).splitlines()
     assert field in cause
     assert shown[marks.index("^") : len(marks)] == place
+
+
+@pytest.mark.parametrize("field", ["precedence", "unavailable"])
+def test_one_pair_without_its_list_is_not_taken_for_a_column_of_another_length(field):
+    with pytest.raises(InputError, match="list of pairs"):
+        Custom("a", a=[1, 2, 3], **{field: (1, 2)})
+    with pytest.raises(InputError, match="list of pairs"):
+        Custom("a", a=[1, 2, 3]).replace(**{field: (1, 2)})
+
+
+@pytest.mark.parametrize(
+    ("fields", "is_noted"),
+    [({"require": "C <= 5"}, True), ({"unavailable": [[5, 6]]}, True), ({"rejection": 9}, False)],
+)
+def test_a_tie_that_an_irrational_value_may_break_gets_a_note(fields, is_noted):
+    result = detsched.solve(Custom("sqrt(a)*sqrt(a)", a=[2, 3], **fields))
+    assert any("Irrational" in note for note in result.notes) == is_noted
+
+
+def test_a_jump_of_the_whole_objective_with_a_rounded_clock_gets_a_note():
+    instance = Custom("a + 1/(1 + t)", a=range(1, 31), objective="sum(C) + 9*(max(C) > 470)")
+    assert "clock is rounded" in rounding_notes(instance.evaluator)[0]
+
+
+def test_a_year_of_unavailable_nights_is_followed_as_the_oracle_does():
+    nights = [[24 * day + 16, 24 * day + 24] for day in range(365)]
+    instance = Custom("a + t/100", a=[9, 4, 7], unavailable=nights, stages=2)
+    order = Oracle(instance.to_dict()).value([["3", "1", "2"]])
+    assert ExactSteps(instance.transitions).value([[2, 0, 1]]) == order

@@ -100,12 +100,19 @@ def needed_rounding(system: TransitionSystem) -> Rounding:
 
 
 def rounding_notes(evaluator: ScheduleEvaluator) -> list[str]:
-    """A sentence for the user if the clock's last digit can switch a step, or else none."""
-    read = (part for tree in evaluator.job_trees for part in read_by_jumps(tree))
-    if evaluator.rounding.clock and (evaluator.definition.unavailable or any(map(_is_timed, read))):
+    """A sentence for the user if a rounded last digit can switch a step, or else none."""
+    definition = evaluator.definition
+    trees = [*evaluator.job_trees, definition.objective.formula.tree]
+    read = (part for tree in trees for part in read_by_jumps(tree))
+    if evaluator.rounding.clock and (definition.unavailable or any(map(_is_timed, read))):
         return [
             "The clock is rounded up after each job, and a formula jumps with it. A job that "
             "would end exactly on a step or a due date may count as past it."
+        ]
+    if (definition.require or definition.unavailable) and evaluator.is_rounded:
+        return [
+            "Irrational values are rounded. A job that would meet a requirement with nothing to "
+            "spare, or end just as an unavailable period begins, may count as failing to."
         ]
     return []
 

@@ -1,6 +1,6 @@
 """An instance of a problem that the user states in formulas."""
 
-from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence, Sized
 from fractions import Fraction
 from functools import cached_property, partial
 from typing import Self, TypeAlias
@@ -163,7 +163,7 @@ class Custom(Instance):
         further: dict[str, object] = {k: x for k, x in zip(FURTHER_FIELDS, values) if x is not None}
         given: dict[str, object] = dict(columns)
         if further and jobs is None:
-            given |= _columns_among(further, Definition.parse(*first).names)
+            given |= _columns_among(further, Definition.parse(*first).names, columns.values())
         definition = Definition.parse(*first, **further)
         self._store_fields(definition)
         self._store(_parameters=parameter_values({} if parameters is None else parameters))
@@ -339,7 +339,7 @@ class Custom(Instance):
 
     def _outcome(self, runs: Runs) -> Outcome:
         """The last one is kept, since a schedule is first checked and then evaluated."""
-        key, last = tuple(map(tuple, self.tidy(runs))), self._last_outcome
+        key, last = tuple(map(tuple, runs := self.tidy(runs))), self._last_outcome
         if last is None or last[0] != key:
             self._store(_last_outcome=(last := (key, self.evaluator.outcome(runs))))
         return last[1]
@@ -421,7 +421,7 @@ class Custom(Instance):
         """
         arguments = {field: getattr(self, field) for field in (*self.fields, "name", "meta")}
         columns = {key: changes.pop(key) for key in set(changes) - {*arguments, "jobs"}}
-        columns |= _columns_among(changes, self.definition.names)
+        columns |= _columns_among(changes, self.definition.names, [self.ids, *columns.values()])
         if "jobs" in changes:
             return self._from_arguments(arguments | changes | columns)
         jobs = {"id": self.ids, **self._columns, **columns}
@@ -436,13 +436,19 @@ class Custom(Instance):
         return {key: value for key, value in vars(self).items() if key not in derived}
 
 
-def _columns_among(keywords: dict[str, object], used: Collection[str]) -> dict[str, object]:
-    """Takes out those of `FURTHER_FIELDS` that are columns. No field is a flat list of numbers."""
+def _columns_among(
+    keywords: dict[str, object], used: Collection[str], others: Iterable[object]
+) -> dict[str, object]:
+    """Takes out those of `FURTHER_FIELDS` that are columns: those that a formula names, and flat
+    lists of numbers as long as the `others`. No field is such a list.
+    """
     columns: dict[str, object] = {}
+    lengths = {len(other) for other in others if is_listed(other) and isinstance(other, Sized)}
     for key in FURTHER_FIELDS:
         if is_listed(keywords.get(key)):
             keywords[key] = values = as_list(keywords[key], f"'{key}'")
-            if values and (key in used or all(map(is_number, values))):
+            fits = not lengths or len(values) in lengths
+            if values and (key in used or (fits and all(map(is_number, values)))):
                 columns[key] = keywords.pop(key)
     return columns
 

@@ -1,11 +1,8 @@
 """Signs that a valid instance is not the one that its user meant."""
 
-from detsched.problems.custom.instance import Custom
+from detsched.problems.custom.instance import FURTHER_FIELDS, Custom
 from detsched.problems.errors import quoted
 from detsched.problems.formulas import MACHINE, Name
-
-# A column may have one of these names, so a field that is given for each job is not refused.
-_FIELDS = ("require", "precedence", "rejection", "stages", "batches", "group", "unavailable")
 
 
 def slip_notes(instance: Custom) -> list[str]:
@@ -27,9 +24,12 @@ def slip_notes(instance: Custom) -> list[str]:
                     "'machines' for parallel ones"
                 )
             notes.append(f"The list {quoted(name)} has {items:,} items, but there {used}.")
-    for name in _FIELDS:
+    # A column may have one of these names, so a field that is given for each job is not refused.
+    for name in FURTHER_FIELDS:
         if name in instance.columns and name not in (*definition.names, definition.group):
             advice = f"To set the field '{name}', give it once for the whole instance"
+            if name in ("precedence", "unavailable"):
+                advice += ", as a list of pairs"
             if name in ("group", "rejection"):
                 advice = f'To use it as the field, set {name} = "{name}"'
             notes.append(f"No formula uses the column '{name}', so it has no effect. {advice}.")

@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 from gmpy2 import mpq
 
-from detsched.problems.formulas.evaluating import ONE, ZERO, Closure, Compiler, U, no_value
+from detsched.problems.formulas.evaluating import ONE, ZERO, Closure, Compiler, Order, U, no_value
 from detsched.problems.formulas.exact import EXACT, SAFE_BYTES, bits, given_value, within_limit
 from detsched.problems.formulas.tree import (
     Aggregate,
@@ -30,7 +30,7 @@ Compiled: TypeAlias = Closure[mpq]
 _LONGEST_COLLECTED_BITS = 1_024
 
 
-def compile_tree(tree: Node, order: Sequence[str]) -> Compiled:
+def compile_tree(tree: Node, order: Order) -> Compiled:
     """A function that gives the tree's `value` from a tuple with one value for each of `order`.
 
     The values are `mpq` or `int`; None is undefined, and raises `Undefined` where it is read. A

@@ -23,6 +23,7 @@ from detsched.problems.formulas.evaluating import (
     Closure,
     Compiler,
     Evaluator,
+    Order,
     U,
 )
 from detsched.problems.formulas.tree import Items, Name, Node, Number, Operation, Operator
@@ -42,7 +43,7 @@ def to_float(number: mpq) -> float:
     return nearest
 
 
-def compile_floats(tree: Node, order: Sequence[str]) -> Closure[float]:
+def compile_floats(tree: Node, order: Order) -> Closure[float]:
     """A function that gives the tree's value from a tuple with one float for each of `order`."""
     return _FloatCompiler(_DOUBLES, order).closure(tree)
 

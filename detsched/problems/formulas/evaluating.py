@@ -145,15 +145,19 @@ def no_value(name: Name) -> InputError:
     return naming(name.source, Undefined("has a term that is undefined for one of its jobs"))
 
 
+Order: TypeAlias = Sequence[str] | dict[str, int]
+"""Names in order, or each one's place, which is quicker where many trees share many names."""
+
+
 class Compiler(ABC, Generic[T]):
     """Turns trees into functions of a tuple with one value for each name of `order`."""
 
     undefined: T
     """The value of a condition on an undefined value, if reading that has not raised."""
 
-    def __init__(self, arithmetic: Arithmetic[T], order: Sequence[str]) -> None:
+    def __init__(self, arithmetic: Arithmetic[T], order: Order) -> None:
         self.arithmetic = arithmetic
-        self.slots = {name: slot for slot, name in enumerate(order)}
+        self.slots = order if isinstance(order, dict) else {x: at for at, x in enumerate(order)}
 
     @abstractmethod
     def variable(self, name: Name) -> Closure[T]: ...

@@ -120,7 +120,9 @@ def _divide(above: mpq, below: mpq) -> mpq:
 
 
 def item(items: Items, index: mpq) -> mpq:
-    if index.denominator != 1 or not 1 <= index <= len(items.values):
+    if index.denominator != 1:
+        raise Undefined(f"has an index that is not exactly a whole number ({short_text(index)})")
+    if not 1 <= index <= len(items.values):
         raise Undefined(f"asks for item {short_text(index)} of a list of {len(items.values)}")
     return items.values[int(index) - 1]
 

@@ -360,7 +360,8 @@ class _Reader:
             hint = "; the second is for a run's first job" if name == "previous" else ""
             raise self.refusal(syntax, f"{name} takes two values, not {count}{hint}")
         if name in ("min", "max") and count < 2:
-            raise self.refusal(syntax, f"{name} takes two or more values, not {count}")
+            hint = f"; over the jobs, write {name}_all(x), or max(f) as a term of the objective"
+            raise self.refusal(syntax, f"{name} takes two or more values, not {count}{hint}")
         if name in _GATHERS:
             return self._aggregate(Gather(name), syntax, level)
         if name == "previous":

@@ -9,6 +9,7 @@ from detsched.problems.formulas.diagnostics import marked, unknown_name
 from detsched.problems.formulas.tree import (
     BATCH,
     HAS_BEGUN,
+    IN_BRACKETS,
     MACHINE,
     Aggregate,
     Formula,
@@ -184,7 +185,11 @@ class _Checker:
 
     def _known_column(self, node: Name, column: str, others: list[str]) -> str:
         if self.columns is not None and column not in self.columns:
-            raise self._refusal(node, unknown_name("name", column, [*others, *self.columns]))
+            cause = unknown_name("name", column, [*others, *self.columns])
+            if column in IN_BRACKETS:
+                meaning = _VARIABLES[IN_BRACKETS[column]][0]
+                cause += f". Only in square brackets, as in p[{column}], is it {meaning}"
+            raise self._refusal(node, cause)
         return column
 
     def _refusal(self, node: Node, cause: str) -> InputError:

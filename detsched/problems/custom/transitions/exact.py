@@ -49,8 +49,8 @@ Costs: TypeAlias = Sequence[mpq]
 
 # With so few jobs, compiling the trees for each job's own numbers takes longer than it saves.
 _JOBS_SHARING_A_PROGRAM = 4
-# With more jobs than this, a search in exact numbers seldom places one job often.
-_MOST_JOBS_COMPILED = 200
+# Nor does it pay past so many trees for all jobs together, which take some hundredths of a second.
+_MOST_TREES_COMPILED = 1000
 _COMBINES: dict[Combine, Callable[[mpq, mpq], mpq]] = {Combine.SUM: operator.add, Combine.MAX: max}
 
 
@@ -84,12 +84,13 @@ class ExactSteps:
         self.initial: State = tuple(system.initial[name] for name in self.names)
         jobs = len(system.rows)
         is_shared = jobs <= _JOBS_SHARING_A_PROGRAM or (
-            jobs > _MOST_JOBS_COMPILED and not system.is_basic
+            not system.is_basic and jobs * len([*system.trees()]) > _MOST_TREES_COMPILED
         )
         columns = list(system.rows[0]) if is_shared else []
         self._rows = [[as_operand(row[name]) for name in columns] for row in system.rows]
-        self._slots = [*self.names, *columns, *system.before, DURATION, END]
-        self._start_slot = self._slots.index(START)
+        in_order = *self.names, *columns, *system.before, DURATION, END
+        self._slots = {name: slot for slot, name in enumerate(in_order)}
+        self._start_slot = self._slots[START]
         self._kept = self._rounding.up if self._rounding.clock else within_limit
         self._combines = [_COMBINES[cost.combine] for cost in system.costs.values()]
         self._compiled_for_all: dict[int, Compiled] = {}
@@ -129,7 +130,7 @@ class ExactSteps:
         )
 
     def _as_end(self, span: Span, length_of: Compiled) -> Compiled:
-        slot, kept = self._slots.index(span.start), self._kept
+        slot, kept = self._slots[span.start], self._kept
 
         def end(values: Sequence[mpq]) -> mpq:
             start = values[slot]
