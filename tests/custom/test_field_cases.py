@@ -195,5 +195,5 @@ def test_a_jump_of_the_whole_objective_with_a_rounded_clock_gets_a_note():
 def test_a_year_of_unavailable_nights_is_followed_as_the_oracle_does():
     nights = [[24 * day + 16, 24 * day + 24] for day in range(365)]
     instance = Custom("a + t/100", a=[9, 4, 7], unavailable=nights, stages=2)
-    order = Oracle(instance.to_dict()).value([["3", "1", "2"]])
-    assert ExactSteps(instance.transitions).value([[2, 0, 1]]) == order
+    right = Oracle(instance.to_dict()).value([["3", "1", "2"]])
+    assert ExactSteps(instance.transitions).value([[2, 0, 1]]) == right

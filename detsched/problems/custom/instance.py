@@ -62,7 +62,7 @@ from detsched.problems.records import (
 
 # Up to this size the clock stays short enough to follow one job after another.
 _PLAIN_CLOCK_JOBS = 200
-# Programs give columns and parameters by these keywords too.
+# These fields came after the first release, so older programs may have columns of these names.
 FURTHER_FIELDS = ("require", "precedence", "rejection", "stages", "batches", "group", "unavailable")
 _Values: TypeAlias = Numbers | Labels | Iterable[Numbers]
 _RUN_NAMES = {Layout.SEQUENCE: "sequence", Layout.BATCHES: "batch", Layout.MACHINES: "machine"}

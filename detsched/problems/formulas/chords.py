@@ -25,9 +25,7 @@ from detsched.problems.formulas.intervals import (
     UNIT,
     Range,
 )
-from detsched.problems.formulas.piecewise import (
-    slope_range,
-)
+from detsched.problems.formulas.piecewise import slope_range
 from detsched.problems.formulas.tree import (
     Items,
     Name,

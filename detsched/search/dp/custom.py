@@ -1,6 +1,6 @@
 """`subset-dp` for problems in formulas: a labelling algorithm with dominance and dual bounds.
 
-This is for the basic features. Beside `general`, which takes all others, it prunes by a bound, has
+This is for the basic features. Unlike `general`, which takes all others, it prunes by a bound, has
 a stronger dominance rule, and schedules one machine for each set of jobs before it partitions the
 jobs among the machines. See `labelling` for the sources.
 """

@@ -60,7 +60,7 @@ class _Key(NamedTuple):
 
     subset: int
     last: int | None
-    """Stands for the last job: one of its group."""
+    """The first job of the last job's group, or job 0 if there are no groups."""
     runs: int
     """How many there are so far, if their number is limited."""
     untimed: State

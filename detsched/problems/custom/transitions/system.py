@@ -47,11 +47,8 @@ class TransitionSystem(Transition):
         evaluator: ScheduleEvaluator,
         structure: Structure,
     ) -> None:
-        self._parameters, self.structure, self.penalties = (
-            parameters,
-            structure,
-            evaluator.penalties,
-        )
+        self._parameters, self.structure = parameters, structure
+        self.penalties = evaluator.penalties
         self.evaluator = evaluator
         """It holds the instance's numbers, and words the errors."""
         self.rows, self.jobs = evaluator.rows, range(len(evaluator.rows))
