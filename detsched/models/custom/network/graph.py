@@ -13,7 +13,7 @@ from gmpy2 import mpq
 
 from detsched.models.custom.cells import Cutter
 from detsched.models.custom.faults import FaultSearch
-from detsched.models.custom.moves import ENTRIES_A_MOVE, NO_JOB
+from detsched.models.custom.moves import NO_JOB
 from detsched.models.custom.network.recipe import Assignment, Recipe, Role, updated
 from detsched.models.custom.network.zones import Extent, Form, Zone, constant, hull, variable
 from detsched.models.custom.regions import ZERO
@@ -33,6 +33,8 @@ from detsched.problems.formulas import (
 
 # One move for each cell is the tightest model. Past this many, its size costs more than that gains.
 _MOST_BRANCHES = 8
+# A variable stands in the row for its range, and in two rows at each end of its move.
+_ENTRIES_A_VARIABLE = 5
 
 _Names: TypeAlias = dict[str, Form]
 
@@ -61,6 +63,11 @@ class Move:
     step: Mapping[str, Form]
     costs: Mapping[str, Form]
     """What it adds to each term of the objective, or raises it to."""
+
+    @property
+    def entries(self) -> int:
+        """About how many coefficients it adds to the model."""
+        return _ENTRIES_A_VARIABLE * (1 + len(self.zone.box))
 
     @property
     def ends_slot(self) -> bool:
@@ -118,6 +125,8 @@ class Builder:
         self.has_breaks = False
         """Whether some formula or requirement changes its branch within a node's box."""
         self._moves: list[Move] = []
+        self._entries = [0, 0]
+        """The size of the earlier slots, and of this one so far."""
         self._extents: dict[tuple[str, int], set[Extent]] = {}
         machines = range(system.machines if system.structure.machines_differ else 1)
         self.networks = [self._network(number) for number in machines]
@@ -135,6 +144,7 @@ class Builder:
         may_stop_early = system.structure.may_reject or system.machines > 1
         for slot in range(len(system.jobs) + 1):
             following: dict[_Mode, _Arrivals] = {}
+            self._entries = [sum(self._entries), 0]
             for mode, node in layer.items():
                 if may_stop_early or slot == len(system.jobs):
                     costs = dict.fromkeys(self._at_stop if slot else (), variable(CLOCK))
@@ -148,7 +158,10 @@ class Builder:
 
     def _add(self, move: Move) -> Move:
         self._moves.append(move)
-        check_size(ENTRIES_A_MOVE * len(self._moves))
+        self._entries[1] += move.entries
+        # Later slots seldom have fewer moves, so a model that is too large shows early.
+        slots_left = max(len(self._system.jobs) - move.source.layer[0], 1)
+        check_size(self._entries[0] + self._entries[1] * slots_left)
         return move
 
     def _leave(self, mode: _Mode, node: _Arrivals, following: dict[_Mode, _Arrivals]) -> None:

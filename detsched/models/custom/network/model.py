@@ -9,7 +9,7 @@ from gmpy2 import mpq
 from detsched.incumbent import EngineFault
 from detsched.models.custom.faults import FaultSearch
 from detsched.models.custom.linearity import why_no_model
-from detsched.models.custom.moves import ENTRIES_A_MOVE, NO_JOB
+from detsched.models.custom.moves import NO_JOB
 from detsched.models.custom.network import cuts
 from detsched.models.custom.network.export_error import export_error
 from detsched.models.custom.network.flows import Flow, Path
@@ -125,12 +125,12 @@ class NetworkModel(Formulation):
         networks, jobs = self._built.networks, len(self._instance)
         if self._are_alike:
             networks = networks * min(self._system.machines, jobs)
-        moves = 0
+        entries = 0
         for number, network in enumerate(networks):
             # Ordered by falling number of jobs, the second machine has at most half of them.
             length = jobs // (number + 1) if self._are_alike and self._reduced else jobs
             flow = Flow(self._numbers, number, network, length, self._totals.price, self._parts)
-            check_size(ENTRIES_A_MOVE * (moves := moves + len(flow.choices)))
+            check_size(entries := entries + sum(move.entries for move in flow.choices))
             yield flow
 
     def _use_every_job(self) -> None:
@@ -148,6 +148,8 @@ class NetworkModel(Formulation):
         """Precedence, groups and the limit on batches, all of which have one machine."""
         program, structure, slots = self.program, self._system.structure, self._flows[0].slots
         held = [[slot.job.get(kind, {}) for slot in slots] for kind in range(len(self._kinds))]
+        sizes = [sum(map(len, row)) for row in held]
+        check_size(len(slots) * sum(sizes[self._kind_of[job]] for job, _ in structure.pairs))
         for pair in structure.pairs:
             first, second = (held[self._kind_of[job]] for job in pair)
             for at in range(len(slots)):
