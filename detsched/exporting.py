@@ -102,7 +102,7 @@ def export(
         engine = load_engine(formulate, instance, method, formulation, search.runs, for_export=True)
     except Refusal as reason:
         raise refusal(instance, method, str(reason)) from None
-    known = instance.value(instance.any_runs()) if search.value is None else search.value
+    known = _known_value(engine, search)
     scale, objective = _scale(engine, known), _lowered_objective(engine, known)
     error, own_error = None, engine.formulation.error
     if own_error is not None:
@@ -124,6 +124,15 @@ def export(
         notes.append("one: always 1, to carry the constant")
         _write_milp(engine, unit, constant, path, suffix, notes)
     return result
+
+
+def _known_value(engine: Engine, search: Search[Instance]) -> mpq:
+    """The value of some schedule or, if there may be none, about the size that it would have."""
+    if search.value is not None:
+        return search.value
+    if engine.formulation.may_be_empty:
+        return engine.formulation.program.constant + engine.formulation.reference
+    return search.instance.value(search.instance.any_runs())
 
 
 def _legend(engine: Engine, instance: Instance) -> list[str]:

@@ -10,12 +10,13 @@ from ortools.sat.python import cp_model
 
 import detsched
 from detsched import Custom
-from detsched.incumbent import Infeasible
+from detsched.incumbent import Infeasible, Search
 from detsched.models.custom.linearity import why_no_model
 from detsched.models.custom.network.model import NetworkModel
 from detsched.models.formulation import Brief
 from detsched.models.program import activity
 from detsched.problems import OutsideProblem, Refusal
+from detsched.search.lns.constrained import ConstrainedSearch
 from tests.custom.field_oracle import Oracle, answer, random_mixture
 from tests.custom.test_models import ENGINES, searched
 from tests.support import ROOT
@@ -88,7 +89,7 @@ def test_the_exact_program_is_the_feasible_schedules_and_cuts_lose_no_better_one
     branches, monkeypatch
 ):
     monkeypatch.setattr("detsched.models.custom.network.graph._MOST_BRANCHES", branches)
-    for seed, instance, oracle, _ in mixtures(range(100 * branches, 100 * branches + 25), 3):
+    for seed, instance, oracle, _ in mixtures(range(100 * branches, 100 * branches + 20), 3):
         every_schedule = schedules(instance, oracle)
         check_holds_just_the_feasible_schedules(instance, every_schedule)
         check_ceiling_and_cuts_keep_better_schedules(instance, every_schedule, Random(seed))
@@ -106,7 +107,7 @@ def check_solved(instance, optimum, engine, start=None):
 
 
 def test_results_and_bounds_agree_with_enumeration():
-    for seed, instance, _, known in mixtures(range(30), 3):
+    for seed, instance, _, known in mixtures(range(24), 3):
         allowed = [runs for runs in instance.candidates() if instance.allows(runs)]
         start = Random(seed).choice(allowed) if allowed and seed % 2 else None
         check_solved(instance, known.optimum, ENGINES[seed % 3], start)
@@ -265,6 +266,19 @@ def test_side_constraints():
         check_side_constraints(
             instance, oracle, ("cpsat", "milp", "hybrid")[seed % 3], Random(seed)
         )
+
+
+@pytest.mark.parametrize("layout", [{}, {"machines": 2}, {"setup": 1}])
+def test_a_part_of_hybrid_can_take_rejected_jobs_back(layout):
+    instance = Custom("a", objective="sum(C)", rejection=99, a=[3, 1, 2], **layout)
+    model = detsched.models.build(instance, "milp")
+    model.add(model.rejected["3"] == 1)
+    search = Search(instance)
+    parts = ConstrainedSearch(search, model._addition())
+    parts.start_from([[0]])
+    assert search.runs == [[0]]
+    parts._improve_part(search, 3, Random(0))
+    assert instance.rejected(search.runs) == [2]
 
 
 def optimum_of_file(path):

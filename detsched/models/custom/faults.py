@@ -39,7 +39,7 @@ class FaultSearch:
     def about_a_job(self, doubt: str) -> None:
         """A search over partial schedules, which follows each state of each set of jobs once."""
         system = self._system
-        if self._jobs_are_sound or (not self._is_basic and Analysis(system).is_always_defined):
+        if self._jobs_are_sound or Analysis(system).is_always_defined:
             self._jobs_are_sound = True
             return
         # Machines do not affect each other, so each is searched alone.

@@ -137,10 +137,11 @@ class Constrained(Formulation):
         self.latest: Solution | None = None
         """The last that `decode` accepted."""
         # An objective with real variables is only approximate, so no cost would ever match it.
-        variables = self.program.variables
+        # A rejected job's penalty is always its true one.
+        variables, costs = self.program.variables, self.program.objective.keys() - self.rejected
         self.costs_are_constrained = all(
-            variables[at].integer for at in self.program.objective
-        ) and not rules.mentioned.isdisjoint(self.program.objective)
+            variables[at].integer for at in costs
+        ) and not rules.mentioned.isdisjoint(costs)
 
     @property
     def mentioned_jobs(self) -> set[int]:

@@ -100,7 +100,11 @@ def _pin(formulation: Constrained, instance: Instance, runs: Runs, free: Collect
     for number, run in enumerate(runs):
         held = [(at, job) for at, job in enumerate(run) if job not in free]
         for at, job in held:
-            program.equal({placed[job][at if layout is Layout.SEQUENCE else number]: 1}, 1)
+            if layout is Layout.SEQUENCE and instance.may_reject:
+                # Its position changes as the free jobs before it come and go.
+                program.equal({formulation.rejected[job]: 1}, 0)
+            else:
+                program.equal({placed[job][at if layout is Layout.SEQUENCE else number]: 1}, 1)
         for (_, earlier), (_, later) in pairwise(held):
             program.at_least({rank[later]: 1, rank[earlier]: -1}, 1)
 

@@ -170,7 +170,7 @@ class NetworkModel(Formulation):
             "move_end_I": "1 if the totals lie in the objective's linear piece I",
             "state_M_K_I_V": "the quantity V before that move, from a corner of its range",
             "state_end_I_V": "the same for a total",
-            "pick_V_I": "1 for the slot that attains a maximum, if a larger one could help",
+            "pick_T_I": "1 for the slot that attains a maximum T, if a larger one could help",
             "rejected_J": "how many of the jobs J are left out",
             "flag_0": "1 if all of them are",
         }
