@@ -54,12 +54,24 @@ def check_holds_just_the_feasible_schedules(instance, every_schedule):
 
 
 def check_ceiling_and_cuts_keep_better_schedules(instance, every_schedule, rng):
+    """Every schedule's cut is tried on every other schedule."""
     feasible = [(runs, value) for runs, value in every_schedule if value is not None]
-    for cut, ceiling in rng.sample(feasible, min(2, len(feasible))):
+    if not feasible:
+        return
+    for ceiling in (rng.choice(feasible)[1], None):
         model = NetworkModel(instance, Brief("strong", ceiling))
-        model.tighten(model.hint(cut))
-        assert model.hint(cut) is None
-        assert all(value >= ceiling or model.hint(runs) for runs, value in feasible)
+        solutions = [(model.hint(runs), value) for runs, value in feasible]
+        assert all(values or value > ceiling for values, value in solutions)
+    cuts = []
+    model.program.forbid = cuts.append
+    for values, cut_value in solutions:
+        model.tighten(values)
+        assert is_excluded(values, cuts[-1])
+        assert not any(is_excluded(x, cuts[-1]) for x, value in solutions if value < cut_value)
+
+
+def is_excluded(values, conditions):
+    return all(activity(terms, values) >= floor for terms, floor in conditions)
 
 
 def check_false_moves_are_cut(instance, every_schedule, rng):
@@ -94,6 +106,18 @@ def test_the_exact_program_is_the_feasible_schedules_and_cuts_lose_no_better_one
         check_holds_just_the_feasible_schedules(instance, every_schedule)
         check_ceiling_and_cuts_keep_better_schedules(instance, every_schedule, Random(seed))
         check_false_moves_are_cut(instance, every_schedule, Random(seed))
+
+
+def test_cutting_off_the_empty_schedule_keeps_those_with_a_negative_maximum():
+    data = {
+        "duration": "a",
+        "objective": "max(C - 9)",
+        "rejection": 0,
+        "jobs": [{"a": 1}, {"a": 2}],
+    }
+    instance = detsched.from_dict({"problem": "custom", **data})
+    every_schedule = schedules(instance, Oracle(data))
+    check_ceiling_and_cuts_keep_better_schedules(instance, every_schedule, Random(0))
 
 
 def check_solved(instance, optimum, engine, start=None):

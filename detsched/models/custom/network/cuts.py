@@ -49,7 +49,8 @@ def as_costly(flows: Sequence[Flow], paths: Sequence[Path], totals: Totals) -> I
             for at, (move, state) in enumerate(path)
             if name in move.costs
         ]
-        if name in totals.bottlenecks:
+        # With no job a maximum is 0, which one more job could lower.
+        if name in totals.bottlenecks and charged:
             charged = sorted(charged, key=lambda entry: -entry[-1])[:1]
         else:
             everywhere = [(f, move) for f in flows for move in f.choices if name in move.costs]
