@@ -6,6 +6,7 @@
 | `features` | What each field of a problem adds to them. A new field goes here |
 | `system` | The same for one instance's jobs, and which of those are identical |
 | `exact`, `estimates` | Its interpreters: in rationals and intervals, and in doubles |
+| `attempts`, `shortfall` | A short cut past unavailable periods; by how much a guard is missed |
 | `ranges`, `analysis`, `sensitivity` | What follows: reachable states, monotonicity, dominance |
 | `idle_time` | Whether waiting could help |
 

@@ -5,16 +5,15 @@ A machine's schedule is one list here, with `NEW_BATCH` between its batches.
 
 import heapq
 import math
-from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from itertools import accumulate
 from typing import TypeAlias
 
 from gmpy2 import mpfr
 
 from detsched.problems.arithmetic import classes
 from detsched.problems.custom.structure import Structure
+from detsched.problems.custom.transitions.attempts import past_periods, with_one_attempt
 from detsched.problems.custom.transitions.shortfall import Function, Shortfalls
 from detsched.problems.custom.transitions.system import TransitionSystem
 from detsched.problems.custom.transitions.transition import (
@@ -102,20 +101,14 @@ class Estimator:
         """The first machine before its first job."""
 
         state = [CLOCK, *self.others]
-        # One attempt, made again as often as needed, stands for those before all the periods.
-        attempts = {end: span for end, span in system.spans.items() if span.period}
-        repeated = {*attempts, *(span.start for span in attempts.values() if span.period > 1)}
+        before, attempts = with_one_attempt(system)
         # A quantity that only renames a state variable, as `t` mostly does, needs no slot.
         renamed = {
             name: tree
-            for name, tree in system.before.items()
+            for name, tree in before.items()
             if isinstance(tree, Name) and tree.name in state and not attempts
         }
-        before = {
-            name: tree
-            for name, tree in system.before.items()
-            if name not in renamed and name not in repeated
-        }
+        before = {name: tree for name, tree in before.items() if name not in renamed}
         slots = [*state, *names, *before, DURATION, END]
 
         def compiled(tree: Node) -> Function:
@@ -135,14 +128,14 @@ class Estimator:
         snaps = not system.is_basic and any(
             any(operations(tree, JUMPS)) for tree in (*system.before.values(), system.duration)
         )
-        first_attempts = {span.start: span for span in attempts.values() if span.period == 1}
+        periods = [list(map(to_float, period)) for period in system.definition.unavailable]
         self._before: list[tuple[int, Function]] = []
         for name, tree in before.items():
             if span := system.spans.get(name):
                 quantity = _end(compiled(Name(span.start)), compiled(span.length), snaps)
-            elif self._before and (span := first_attempts.get(slots[self._before[-1][0]])):
+            elif span := attempts.get(name):
                 end = _end(compiled(Name(span.start)), compiled(span.length), snaps)
-                quantity = _past_periods(system, slots.index(span.start), end)
+                quantity = past_periods(periods, slots.index(span.start), end)
             else:
                 quantity = compiled(tree)
             self._before.append((slots.index(name), quantity))
@@ -297,22 +290,6 @@ def _end(start_of: Function, length_of: Function, snaps: bool) -> Function:
         return end
 
     return end_of
-
-
-def _past_periods(system: TransitionSystem, slot: int, end_of: Function) -> Function:
-    """When a job really starts, which would like to start at the time in this slot."""
-    periods = [tuple(map(to_float, period)) for period in system.definition.unavailable]
-    over_by = list(accumulate((reopens for _, reopens in periods), max))
-
-    def start_of(values: list[float]) -> float:
-        for at in range(bisect_right(over_by, values[slot]), len(periods)):
-            closes, reopens = periods[at]
-            if not (end := end_of(values)) > closes:
-                return values[slot] if end == end else math.nan
-            values[slot] = max(values[slot], reopens)
-        return values[slot]
-
-    return start_of
 
 
 def _wide(number: float) -> float:

@@ -11,6 +11,7 @@ from gmpy2 import mpq
 
 from detsched.problems.custom.definition import Definition
 from detsched.problems.custom.rounding import LAST_DIGIT, Rounding
+from detsched.problems.custom.transitions.attempts import past_periods, with_one_attempt
 from detsched.problems.custom.transitions.features import FEATURES
 from detsched.problems.custom.transitions.system import TransitionSystem
 from detsched.problems.custom.transitions.transition import (
@@ -88,7 +89,8 @@ class ExactSteps:
         )
         columns = list(system.rows[0]) if is_shared else []
         self._rows = [[as_operand(row[name]) for name in columns] for row in system.rows]
-        in_order = *self.names, *columns, *system.before, DURATION, END
+        self._before, self._attempts = with_one_attempt(system)
+        in_order = *self.names, *columns, *self._before, DURATION, END
         self._slots = {name: slot for slot, name in enumerate(in_order)}
         self._start_slot = self._slots[START]
         self._kept = self._rounding.up if self._rounding.clock else within_limit
@@ -116,13 +118,17 @@ class ExactSteps:
                 self._compiled_for_all[id(tree)] = function
             return function
 
+        def quantity(name: str, tree: Node) -> Compiled:
+            if attempt := self._attempts.get(name):
+                end = self._as_end(attempt, compiled(attempt.length))
+                return past_periods(system.definition.unavailable, self._slots[attempt.start], end)
+            span = system.spans.get(name)
+            return self._as_end(span, compiled(span.length)) if span else compiled(tree)
+
         running = {total.name: total for total in system.running}
         updates = [(name, compiled(system.state[name].after_job)) for name in self.names[1:]]
         return _Program(
-            [
-                self._as_end(span, compiled(span.length)) if span else compiled(tree)
-                for tree, span in zip(system.before.values(), map(system.spans.get, system.before))
-            ],
+            [quantity(name, tree) for name, tree in self._before.items()],
             compiled(system.duration),
             list(map(compiled, system.guards)),
             [self._as_cost(compiled(cost.of_job)) for cost in system.costs.values()],
