@@ -104,7 +104,7 @@ def _custom_instance(
 ) -> Instance:
     """Uniform within the ranges, except for limits that have none, which are set to be met."""
     statement, decimals = _with_options(statement, options)
-    sampling = custom.sampling(statement)
+    sampling = custom.sampling(statement, typical=True)
     if cause := sampling.skeleton.why_not(jobs):
         raise InputError(cause)
     draft = _uniform_draft(statement, sampling, rng, jobs, decimals)

@@ -11,7 +11,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from enum import StrEnum
-from itertools import chain, islice, pairwise, product
+from itertools import chain, filterfalse, islice, pairwise, product
 from math import factorial, prod
 from random import Random
 from typing import TYPE_CHECKING
@@ -24,6 +24,7 @@ from detsched.checking.trials import PassedOver, TieInDoubt, Undecided, UnderTes
 from detsched.descriptions import all_descriptions
 from detsched.descriptions.in_formulas import Classes
 from detsched.problems import (
+    Custom,
     InputError,
     Instance,
     Layout,
@@ -233,7 +234,8 @@ class ShapeUnderTest(KeysUnderTest):
 
     def _run_by(self, instance: Instance, ranks: list[Rank]) -> Witness:
         """The orders are valued only once the optimum is known, as most can then be spared."""
-        self._ranks, rising = ranks, sorted(range(len(ranks)), key=ranks.__getitem__)
+        rising = sorted(range(len(ranks)), key=ranks.__getitem__)
+        self._ranks, self._rising = ranks, rising
         fault = _fault(instance, [rising])
         if fault and not any(instance.allows([order]) for order in self._orders(instance, rising)):
             message = f"no order of this shape is feasible. In this one, {fault}"
@@ -256,6 +258,13 @@ class ShapeUnderTest(KeysUnderTest):
                 if best.loss is not None and best.loss <= 0:
                     break
         return best
+
+    def refused_runs(self, run: Witness) -> Iterator[Runs]:
+        instance = run.instance
+        if isinstance(instance, Custom) and instance.require:
+            shaped = ([order] for order in self._orders(instance, self._rising))
+            in_precedence = filterfalse(instance.structure.fault, shaped)
+            yield from filterfalse(instance.allows, in_precedence)
 
     def _orders(self, instance: Instance, first: list[int]) -> Iterator[list[int]]:
         """Those that have the shape. To ask for too many leaves the trial undecided."""

@@ -10,7 +10,8 @@ from dataclasses import replace
 
 from detsched.descriptions import Description, describe
 from detsched.incumbent import Infeasible
-from detsched.problems import Instance, Refusal
+from detsched.problems import Custom, Instance, Refusal, Runs
+from detsched.problems.custom.transitions.exact import real_outcome
 from detsched.problems.formulas import OutOfTime
 from detsched.problems.formulas.deadline import seconds_left
 from detsched.problems.numbers import fraction
@@ -95,6 +96,15 @@ def with_validity(description: Description[Instance], run: Witness) -> Witness:
         elif _solved(instance, "brute-force", SECONDS, "plain").status == Status.OPTIMAL:
             return run
     return replace(run, not_shown=_NOT_SHOWN)
+
+
+def is_feasibility_open(instance: Instance, runs: Runs) -> bool:
+    """Whether rounding leaves it open if the runs meet `require`, as for `sqrt(2)*sqrt(2) <= 2`."""
+    if not (isinstance(instance, Custom) and instance.require and instance.is_rounded):
+        return False
+    evaluator = instance.evaluator
+    numbers = evaluator.parameters, evaluator.rows
+    return real_outcome(instance.definition, *numbers, runs, evaluator.rounding).is_feasible is None
 
 
 def _try_rotations(instance: Instance) -> None:

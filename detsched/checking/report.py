@@ -71,6 +71,10 @@ class Reading:
     """Pairs of ids, or the name of the column that stands for any precedence graph."""
     rejection: str | None = None
     unavailable: tuple[tuple[str, str], ...] = ()
+    may_be_zero: tuple[str, ...] = ()
+    """The names that may be 0 without being signed, since a first job needs that for `require`."""
+    numbering: tuple[str, ...] = ()
+    """The indices of changeover tables that are drawn only as the jobs' numbers, from 1 to n."""
 
     @classmethod
     def of(cls, statement: Statement) -> Self:
@@ -101,6 +105,8 @@ class Reading:
             definition.precedence,
             definition.rejection.text if definition.rejection else None,
             tuple((input_text(first), input_text(last)) for first, last in definition.unavailable),
+            statement.may_be_zero,
+            tuple(name for name in statement.columns if name in skeleton.numbering),
         )
 
     def lines(self) -> list[str]:
@@ -150,8 +156,12 @@ class Reading:
 
     def _with_sign(self, name: str) -> str:
         kinds = [f"a list of length {self.lists[name]}"] if name in self.lists else []
-        kinds += ["whole"] if name in self.whole else []
-        signed = f"{name} of any sign" if name in self.signed else f"{name} > 0"
+        if name in self.whole:
+            kinds.append(
+                "numbers the jobs in their given order" if name in self.numbering else "whole"
+            )
+        sign = ">= 0" if name in self.may_be_zero else "> 0"
+        signed = f"{name} {'of any sign' if name in self.signed else sign}"
         return f"{signed} ({', '.join(kinds)})" if kinds else signed
 
     def to_dict(self) -> dict[str, Json]:

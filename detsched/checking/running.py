@@ -47,7 +47,7 @@ _SECONDS_TO_PROVE, _SHARE_TO_PROVE = 5, 0.5
 """The lesser of these. A true rule takes a fraction of a second, and a false one needs the rest."""
 _LEAST_SECONDS_TO_PROVE = 2
 """Where the time limit allows it. The prover's process has to start first."""
-_MAY_HIDE_A_FAILURE = (PassedOver.TIE, PassedOver.ASSUMPTION)
+_MAY_HIDE_A_FAILURE = (PassedOver.TIE, PassedOver.ASSUMPTION, PassedOver.REQUIREMENT)
 _MAY_LEAVE_ONLY_ONE_JOB = (PassedOver.INFEASIBLE, PassedOver.NO_SCHEDULE, PassedOver.OUTSIDE)
 _EXACT_FORMULA = "If it can be written without roots, exp and log, the comparison is exact."
 _OUR_FAULT = (

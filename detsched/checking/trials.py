@@ -6,18 +6,21 @@ counted under its cause, so that a verdict can say what the search has not seen.
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from enum import StrEnum
 from fractions import Fraction
+from itertools import chain
 from random import Random
 
 from detsched.checking import oracle
 from detsched.checking.budget import Deadlines
 from detsched.checking.domain import Domain
 from detsched.incumbent import Infeasible
-from detsched.problems import Instance, OutsideProblem, Refusal
+from detsched.problems import InputError, Instance, OutsideProblem, Refusal, Runs
+from detsched.problems.errors import BrokenRequirement
+from detsched.problems.evaluation import to_runs
 from detsched.problems.formulas import OutOfTime, cut_off_at
 from detsched.sampling import Draft
 from detsched.witness import SMALL_JOBS, Outcome, Reason, Witness
@@ -38,6 +41,7 @@ class PassedOver(StrEnum):
     ROUNDING = "the claim fails by no more than rounding could explain"
     TIE = "two keys agree in all the digits that are kept, and the claim fails if they are equal"
     ASSUMPTION = "the claim fails, but rounding leaves it open whether the assumptions hold"
+    REQUIREMENT = "the claim fails, but rounding leaves it open whether a requirement is met"
     UNANSWERED = "the algorithm had not answered when the time ran out, and may never do so"
     OUT_OF_TIME = "the trial was cut short to keep the time limit"
 
@@ -74,6 +78,16 @@ class UnderTest(ABC):
     def given_optimum(self, run: Witness) -> Witness:
         """Its final answer, once the run holds the optimum."""
         return run
+
+    def refused_runs(self, run: Witness) -> Iterable[Runs]:
+        """Schedules that might have kept it from failing, had they met the requirements."""
+        instance, schedule = run.instance, run.schedule or []
+        with suppress(InputError):
+            try:
+                to_runs(instance, schedule)
+            except BrokenRequirement:
+                return [[list(map(instance.ids.index, jobs)) for jobs in schedule]]
+        return []
 
 
 class Trials:
@@ -211,6 +225,8 @@ class Trials:
             fails = run.exceeds(self.ratio)
             if fails and self.domain.covers_only_by_rounding(run.instance):
                 raise Undecided(PassedOver.ASSUMPTION)
+            if fails and self._feasibility_is_open(run):
+                raise Undecided(PassedOver.REQUIREMENT)
             if fails and description.surely_valid:
                 try:
                     run = oracle.with_validity(description, run)
@@ -221,6 +237,15 @@ class Trials:
         if run.tests(self.ratio, self._ratio_at_zero):
             return run
         raise Undecided(PassedOver.NOT_POSITIVE)
+
+    def _feasibility_is_open(self, run: Witness) -> bool:
+        """Whether only rounding may have admitted the best schedule, or refused the claim's own."""
+        instance, best = run.instance, run.optimal_schedule
+        if not instance.is_rounded:
+            return False
+        admitted = [] if best is None else [to_runs(instance, best)]
+        schedules = chain(admitted, self.under_test.refused_runs(run))
+        return any(oracle.is_feasibility_open(instance, runs) for runs in schedules)
 
     def _is_quick(self, instance: Instance) -> bool:
         return len(instance) <= self.domain.description.quick_optimum_jobs

@@ -21,11 +21,10 @@ from operator import itemgetter
 from random import Random
 from typing import NamedTuple
 
-from gmpy2 import mpq
-
 from detsched.checking.report import place_variables
 from detsched.checking.trials import Trials
 from detsched.problems import Instance, Layout, OutsideProblem, Runs
+from detsched.problems.custom.signs import ABOVE_ZERO, without_indices
 from detsched.problems.custom.statement import Statement, unused_parameter_notes
 from detsched.problems.errors import BrokenRequirement, InputError, quoted
 from detsched.problems.formulas import (
@@ -34,7 +33,6 @@ from detsched.problems.formulas import (
     Formula,
     Interval,
     Name,
-    Node,
     Operation,
     Operator,
     OutOfTime,
@@ -83,8 +81,7 @@ _RELEASES = ("r", "release")
 _JOB_INDEX = re.compile(r"(?<=.)(_?[ij]|[ᵢⱼ])$")
 _COEFFICIENT = re.compile(r"(\w|alpha|beta|gamma|delta|lambda|mu|theta)(\d|_?[ij])?_?")
 _WHOSE = re.compile(r"\b[ij][.]")
-# An enclosure is closed, so these keep clear of 0 by less than any bound that people write.
-_ABOVE_ZERO, _BELOW_ZERO = Interval(mpq(1, 10**30)), Interval(high=mpq(-1, 10**30))
+_BELOW_ZERO = Interval(high=-ABOVE_ZERO.low)
 _ONE_SIDED = frozenset({Operator.LESS_EQUAL, Operator.GREATER_EQUAL})
 
 _DRAWS, _SECONDS = 200, 2
@@ -158,10 +155,12 @@ def refuse_contradicted_signs(statement: Statement) -> None:
     A range may start at 0, as a rate's often does. The claim then leaves out that one value.
     """
     for name, (low, high) in statement.ranges.items():
-        if name in _positive_names(statement) and (low < 0 or high == 0):
+        is_zero = high == 0 and name not in statement.may_be_zero
+        if name in _positive_names(statement) and (low < 0 or is_zero):
+            sign = "0 or more" if name in statement.may_be_zero else "positive"
             raise InputError(
                 f"the range of {name} is {input_text(low)}..{input_text(high)}, but `check` takes "
-                f"{name} to be positive. Give --signed {name}, and to keep the claim to that "
+                f"{name} to be {sign}. Give --signed {name}, and to keep the claim to that "
                 f'range, --assume "{input_text(low)} <= {name} <= {input_text(high)}"'
             )
 
@@ -311,7 +310,7 @@ def _share_a_prefix(one: str, other: str) -> bool:
 def _bounds_below_zero(statement: Statement) -> Iterator[str]:
     """`B > -1` and `abs(B) < 1` suggest that the claim is meant to cover negative values too."""
     positive, fixed = _positive_names(statement), statement.fixed_parameters
-    trees = (_without_indices(substitute(each.tree, fixed)) for each in statement.assumptions)
+    trees = (without_indices(substitute(each.tree, fixed)) for each in statement.assumptions)
     nodes = (node for tree in trees for node in walk(tree))
     names = {
         bare_name(name): None
@@ -327,23 +326,13 @@ def _bounds_below_zero(statement: Statement) -> Iterator[str]:
         )
 
 
-def _without_indices(tree: Node) -> Node:
-    """With `p` for each `p[i]`, since all items of a list have its sign."""
-    match tree:
-        case Operation(Operator.ITEM, (Name(name), _)):
-            return Name(name)
-        case Operation(operator, operands):
-            return Operation(operator, tuple(map(_without_indices, operands)))
-    return tree
-
-
 def _expects_negative(node: Operation, name: str, positive: Sequence[str]) -> bool:
     """Whether the node matters only for a negative value, as `abs(B)` and `B + 1 > 0` do."""
     if node.operator is Operator.ABS:
         return node.operands == (Name(name),)
     if node.operator not in COMPARISONS - {Operator.NOT_EQUAL}:
         return False
-    box = {each: _ABOVE_ZERO for each in variables(node) if bare_name(each) in positive}
+    box = {each: ABOVE_ZERO for each in variables(node) if bare_name(each) in positive}
     box["n"] = Interval(1)
     truth = enclose(node, box)
     # `B > 0` only repeats the sign, and `a + b > 0` is not about one name.

@@ -64,8 +64,8 @@ def which_problem(
     refuse_unused_parameters(own, fields, keys)
     # A file's range is no fault merely because an option has replaced the formula that used it.
     both = [statement, Statement.parse(stated)] if "duration" in stated else [statement]
-    known = [name for each in both for name in each.names]
-    lists = [name for each in both for name in each.lists]
+    known = list(dict.fromkeys(name for each in both for name in each.names))
+    lists = list(dict.fromkeys(name for each in both for name in each.lists))
     for field, names, kind, allowed in (
         ("ranges", statement.ranges, "column or parameter", known),
         ("signed", statement.signed, "column or parameter", known),

@@ -21,10 +21,13 @@ _TYPICAL_SIZE = 9
 _PLACEHOLDER = "(job)"
 
 
-def sampling(statement: Statement) -> Sampling:
-    """Every column and free parameter is drawn, and is positive unless it is `signed`."""
+def sampling(statement: Statement, typical: bool = False) -> Sampling:
+    """Every column and free parameter is drawn, with the signs that the statement allows.
+
+    `Skeleton.of` says what is `typical`.
+    """
     free, columns = statement.free_parameters, statement.columns
-    names, skeleton = [*free, *columns], Skeleton.of(statement)
+    names, skeleton = [*free, *columns], Skeleton.of(statement, typical)
     tuner = Tuner(statement, skeleton)
 
     def size(name: str) -> int:
@@ -35,7 +38,7 @@ def sampling(statement: Statement) -> Sampling:
         Custom,
         columns={name: size(name) for name in (*columns, *_placeholder(statement))},
         fields={name: size(name) for name in free},
-        positive=[name for name in names if name not in statement.signed],
+        positive=[name for name in names if not statement.allows(name, mpq(0))],
         signed=[name for name in names if name in statement.signed],
         ranges={name: ends for name, ends in statement.ranges.items() if name in names},
         assumptions=statement.assumptions,

@@ -35,6 +35,7 @@ from detsched.problems.formulas import (
     Undefined,
     aggregates,
     bare_name,
+    conjuncts,
     substitute,
     value,
     variables,
@@ -81,7 +82,10 @@ class Skeleton:
     _fitting: dict[tuple[str, int], list[mpq]] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def of(cls, statement: Statement) -> Self:
+    def of(cls, statement: Statement, typical: bool = False) -> Self:
+        """In a `typical` instance a changeover table's index numbers the jobs. A claim also covers
+        jobs that share its values, as a family does, unless it assumes that they differ.
+        """
         definition, lists = statement.definition, statement.lists
         drawn = {*statement.columns, *statement.free_parameters}
         lengths = {name: _length(statement, name) for name in lists}
@@ -98,6 +102,9 @@ class Skeleton:
         # A column that also counts outside brackets, as in g != previous(g, g), is a job's family.
         outside = {x for each in statement.formulas for x in _outside_brackets(each.tree)}
         numbering &= set(statement.columns) - {*lists, *outside, definition.group}
+        if not typical:
+            assumed = {part for each in statement.assumptions for part in conjuncts(each.tree)}
+            numbering = {name for name in numbering if not assumed.isdisjoint(_all_differ(name))}
         pairs = () if isinstance(definition.precedence, str) else definition.precedence
         low, high = statement.ranges.get(definition.group or "", (mpq(1), mpq(1)))
         return cls(
@@ -259,6 +266,12 @@ class Skeleton:
         if used != [*range(1, len(used) + 1)]:
             for listed in lists:
                 draft.change_lists(listed, partial(_picked, places=used))
+
+
+def _all_differ(column: str) -> list[Node]:
+    """The assumption `i.column != j.column`, written either way round."""
+    sides = Name(f"i.{column}"), Name(f"j.{column}")
+    return [Operation(Operator.NOT_EQUAL, order) for order in (sides, sides[::-1])]
 
 
 def _resized(items: Items, length: int) -> Items:

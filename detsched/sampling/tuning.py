@@ -127,7 +127,7 @@ class Tuner:
             known = {**parameters, **rows[job], **rng.choice([moments[job], rng.choice(moments)])}
             for cell in self._cells_read(tree, name, job, known)[:1]:
                 found = roots(partial(_with_cell, tree, known, cell), draft[cell])
-                if found and (found[0] > 0 or name in self._statement.signed):
+                if found and self._statement.allows(name, found[0]):
                     draft[cell] = to_digits(found[0], digits)
 
     def plant(self, draft: Draft, rng: Random) -> None:
@@ -175,7 +175,7 @@ class Tuner:
                     factor = 1 + slack * rng.randint(0, _SLACK_STEPS) / _SLACK_STEPS
                     found = roots(partial(_with_cell, switch, known, cell), draft[cell])
                     near = (y for x in found for at in (x * factor, x / factor) for y in nearby(at))
-                    allowed = (x for x in near if x > 0 or name in self._statement.signed)
+                    allowed = (x for x in near if self._statement.allows(name, x))
                     draft[cell] = next(filter(holds, allowed), draft[cell])
                     placed.add(cell)
             rows = draft.rows()

@@ -8,6 +8,7 @@ import pytest
 
 import detsched
 from detsched.checking.trials import PassedOver
+from detsched.problems.custom.statement import Statement
 from detsched.validate import assert_optimal
 from tests.custom.field_oracle import Oracle, answer
 from tests.support import command
@@ -156,7 +157,7 @@ def test_a_wrong_algorithm_is_refuted_by_a_small_witness(name):
 def test_a_large_failure_shrinks_with_its_table_and_its_graph():
     problem = {"duration": "s[previous(no, no)]", "precedence": "after"}
     instance = detsched.generate(problem, 12, max_s=99)
-    result = detsched.check(in_given_order, problem, generator=[instance], assume="s[1] > 0")
+    result = detsched.check(in_given_order, problem, generator=[instance], assume="i.no != j.no")
     assert result.witness.instance.to_dict()["precedence"] == [["2", "1"]]
     assert [(job.no, job.s) for job in result.witness.instance.jobs] == [(1, (1, 1)), (2, (1, 1))]
 
@@ -221,3 +222,59 @@ def test_a_program_gets_the_fields_and_its_witness_replays(tmp_path):
     assert data["jobs"][0]["p"] == [1, 1, 1]
     replayed = json.loads(command("evaluate", saved, saved, "--json").stdout)
     assert replayed["objective_exact"] == data["meta"]["objective_exact"]
+
+
+@pytest.mark.parametrize(
+    ("fields", "names"),
+    [
+        ({"require": "t >= r"}, ("r",)),
+        ({"require": "r[machine] <= t and C <= due", "machines": 2}, ("r",)),
+        ({"require": "t >= r", "setup": "(k > 1)*S", "parameters": ["S"]}, ("r",)),
+        ({"require": "sum_before(a) >= r", "release": "q"}, ("r",)),
+        ({"require": "t >= r", "start": 1}, ()),
+        ({"require": "t >= r", "release": "q"}, ()),
+        ({"require": "t >= r", "stages": 2}, ()),
+        ({"require": "t > r"}, ()),
+        ({"require": "t <= r"}, ()),
+    ],
+)
+def test_a_name_may_be_0_only_if_a_first_job_needs_that(fields, names):
+    assert Statement.parse({"duration": "a", **fields}).may_be_zero == names
+
+
+def test_earliest_starts_can_be_required():
+    problem = {"duration": "a", "require": "t >= r"}
+    result = detsched.check(rule="r", problem=problem, trials=60, max_jobs=4)
+    assert (result.verdict, result.largest) == ("holds", 4)
+    assert "a > 0, r >= 0" in result.reading.lines()[0]
+    result = detsched.check(rule="r", problem=problem, objective="sum(C)", max_jobs=3)
+    assert (result.verdict, result.witness.reason) == ("refuted", "ratio")
+
+
+def test_jobs_share_the_index_of_a_changeover_table_unless_it_is_assumed_to_differ():
+    def needs_numbers(instance):
+        assert [job.no for job in instance.jobs] == list(range(1, len(instance) + 1))
+        return shortest_tour(instance)
+
+    assert detsched.check(needs_numbers, CHANGEOVERS, max_jobs=2).verdict == "refuted"
+    result = detsched.check(
+        needs_numbers, CHANGEOVERS, assume="i.no != j.no", trials=40, max_jobs=3
+    )
+    assert (result.verdict, result.reading.numbering) == ("holds", ("no",))
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "require", "b", "verdict"),
+    [
+        # The jobs end at exactly 2, which rounding makes a little more.
+        (in_given_order, "C <= 2", [2, 2], "inconclusive"),
+        (in_given_order, "C <= 2", [2, 3], "refuted"),
+        # They end at exactly 6, which rounding makes a little less.
+        (lambda _: [["1"]], "C < 6", [3, 12], "inconclusive"),
+        (lambda _: [["1"]], "C < 6", [3, 11], "refuted"),
+    ],
+)
+def test_a_requirement_that_rounding_decides_refutes_nothing(algorithm, require, b, verdict):
+    fields = {"duration": "t*(sqrt(b) - 1)", "start": 1, "require": require, "rejection": "9"}
+    instances = [detsched.Custom(**fields, b=b)]
+    assert detsched.check(algorithm, fields, generator=instances).verdict == verdict

@@ -24,7 +24,7 @@ from detsched.problems.custom.rounding import Rounding
 from detsched.problems.custom.structure import Structure
 from detsched.problems.custom.timetable import details, due_column, slots
 from detsched.problems.custom.trace import Trace
-from detsched.problems.custom.transitions.exact import real_objective
+from detsched.problems.custom.transitions.exact import real_outcome
 from detsched.problems.custom.transitions.system import TransitionSystem
 from detsched.problems.errors import BrokenRequirement, InputError, OutsideProblem, quoted, unknown
 from detsched.problems.formulas import (
@@ -346,7 +346,7 @@ class Custom(Instance):
 
     def real_bounds(self, runs: Runs) -> tuple[mpq | float, mpq | float]:
         rows = self.evaluator.rows
-        bounds = real_objective(self.definition, self._parameters, rows, runs, self._rounding)
+        bounds, _ = real_outcome(self.definition, self._parameters, rows, runs, self._rounding)
         return bounds.low, bounds.high
 
     def check_runs(self, runs: Runs) -> None:

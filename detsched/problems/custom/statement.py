@@ -15,6 +15,7 @@ from detsched.problems.custom.definition import (
     parameter_values,
 )
 from detsched.problems.custom.instance import Custom
+from detsched.problems.custom.signs import needing_zero
 from detsched.problems.errors import InputError, quoted, unknown
 from detsched.problems.formulas import (
     Datum,
@@ -106,6 +107,16 @@ class Statement:
     @property
     def fixed_parameters(self) -> dict[str, Datum]:
         return {name: value for name, value in self.parameters.items() if value is not None}
+
+    @cached_property
+    def may_be_zero(self) -> tuple[str, ...]:
+        """The names that are not `signed`, and yet must be allowed a 0, as r in `t >= r` must."""
+        positive = {*self.columns, *self.free_parameters} - {*self.signed}
+        return tuple(dict.fromkeys(needing_zero(self.definition, self.fixed_parameters, positive)))
+
+    def allows(self, name: str, number: mpq) -> bool:
+        """Whether `check` may give a name a number of this sign."""
+        return number > 0 or name in self.signed or (number == 0 and name in self.may_be_zero)
 
     @property
     def formulas(self) -> list[Formula]:

@@ -39,7 +39,14 @@ from detsched.problems.formulas import (
     value,
     within_limit,
 )
-from detsched.problems.formulas.enclosing import operate, point, points, real_range, shared_ranges
+from detsched.problems.formulas.enclosing import (
+    operate,
+    point,
+    points,
+    real_range,
+    shared_ranges,
+    truth_of,
+)
 from detsched.problems.formulas.evaluating import as_operand
 from detsched.problems.formulas.intervals import NOUGHT, Range
 from detsched.problems.layout import Runs
@@ -248,14 +255,20 @@ class ExactSteps:
         return self.objective(totals, set(self._system.jobs).difference(*runs))
 
 
-def real_objective(
+class RealOutcome(NamedTuple):
+    objective: Range
+    is_feasible: bool | None
+    """Whether the requirements are met. None if rounding leaves that open."""
+
+
+def real_outcome(
     definition: Definition,
     parameters: Mapping[str, Datum],
     rows: Sequence[Mapping[str, Datum]],
     runs: Runs,
     rounding: Rounding,
-) -> Range:
-    """An interval that holds a schedule's objective, both as rounded and as it really is.
+) -> RealOutcome:
+    """With an interval that holds a schedule's objective, both as rounded and as it really is.
 
     No fixed tolerance will do. In `C - log(1 + x)` two rounded numbers cancel and leave only their
     errors, and in `t > sqrt(2)*a` the last digit can switch a whole step.
@@ -265,6 +278,7 @@ def real_objective(
     shared = shared_ranges([formula.tree for formula, _ in definition.formulas()], parameters, rows)
     initial = {name: real_range(each.initial, shared) for name, each in transition.state.items()}
     state, costs = initial, {name: list[Range]() for name in transition.costs}
+    truths: set[bool | None] = set()
     for number, run in enumerate(runs, 1):
         for job in run:
             names = {**shared, **points(rows[job]), **state, MACHINE: point(mpq(number))}
@@ -276,6 +290,7 @@ def real_objective(
             if rounding.clock:
                 length += _added_by_rounding(start + length)
             names |= {DURATION: length, END: start + length}
+            truths.update(truth_of(real_range(guard, names)) for guard in transition.guards)
             for name, (tree, _) in transition.costs.items():
                 cost = real_range(tree, names)
                 costs[name].append(cost + _added_by_rounding(cost) if rounding.costs else cost)
@@ -296,7 +311,7 @@ def real_objective(
     if definition.rejection is not None:
         for job in set(range(len(rows))).difference(*runs):
             objective += real_range(definition.rejection.tree, {**shared, **points(rows[job])})
-    return objective
+    return RealOutcome(objective, False if False in truths else None if None in truths else True)
 
 
 def _added_by_rounding(values: Range) -> Range:
