@@ -1,7 +1,5 @@
 """What the Gantt chart of a problem in formulas reads off those formulas."""
 
-from collections.abc import Iterator
-
 from gmpy2 import mpq
 
 from detsched.descriptions.picture import Picture
@@ -11,8 +9,7 @@ from detsched.problems.formulas import (
     Line,
     Node,
     NotPiecewiseLinear,
-    Operation,
-    Operator,
+    conjuncts,
     linear_pieces,
     substitute,
     variables,
@@ -39,21 +36,13 @@ def _deadlines(instance: Custom) -> dict[int, mpq]:
     """
     evaluator = instance.evaluator
     trees = map(evaluator.shared, instance.definition.require)
-    conditions = [part for tree in trees for part in _conjuncts(tree) if "C" in variables(part)]
+    conditions = [part for tree in trees for part in conjuncts(tree) if "C" in variables(part)]
     deadlines = {}
     for job, row in enumerate(evaluator.rows):
         ends = (_latest_end(substitute(condition, row)) for condition in conditions)
         if limits := [end for end in ends if end is not None]:
             deadlines[job] = min(limits)
     return deadlines
-
-
-def _conjuncts(condition: Node) -> Iterator[Node]:
-    if isinstance(condition, Operation) and condition.operator is Operator.AND:
-        for operand in condition.operands:
-            yield from _conjuncts(operand)
-    else:
-        yield condition
 
 
 def _latest_end(condition: Node) -> mpq | None:
