@@ -6,6 +6,7 @@ import re
 import shlex
 import sys
 from fractions import Fraction
+from itertools import accumulate, pairwise, permutations
 
 import pytest
 
@@ -66,3 +67,27 @@ def test_a_line(table, flags, shown, monkeypatch, capsys):
     assert (ending.value.code, result["status"]) == (0, "optimal")
     slack = Fraction(1, 10**50) if result["rounded"] else 0
     assert abs(Fraction(result["objective_exact"]) - expected) <= slack
+
+
+def gallery_instance(problem):
+    table, flags, _ = next(line.values for line in lines() if line.id.startswith(problem))
+    return stated(table, flags)
+
+
+def test_a_job_deteriorates_during_its_changeover():
+    data, makespans = gallery_instance("Sequence-dependent"), []
+    for order in permutations(data["jobs"]):
+        clock = Fraction(0)
+        for before, job in pairwise([order[0], *order]):
+            clock += Fraction(job["s"][int(before["no"]) - 1])
+            clock += Fraction(job["a"]) + Fraction(job["b"]) * clock
+        makespans.append(clock)
+    assert answer(data).optimum == min(makespans)
+
+
+def test_a_job_of_no_length_lets_the_activity_come_first():
+    data = gallery_instance("One rate-modifying")
+    data["jobs"].append({"id": "none", "a": 0})
+    # After the activity of 4, the shortest job comes first, at 0.6 of its length.
+    expected = sum(4 + Fraction("0.6") * end for end in accumulate([4, 5, 7, 9, 12]))
+    assert answer(data).optimum == expected == Fraction("74.6") and "is then 74.6" in PAGE
