@@ -303,7 +303,8 @@ def _cell_text(value: object, is_item: bool = False) -> str:
             value if isinstance(value, str) else json_number(exact(value, signed=True))
         )
     try:
-        return input_text(exact(value))
+        # A negative number in quotes stays as it is spelt, since the cell's text seeds its jobs.
+        return input_text(exact(value, signed=not isinstance(value, str)))
     except InputError:
         if not isinstance(value, str):
             raise

@@ -33,6 +33,11 @@ def test_a_grid_varies_fields_and_lists():
     assert ordered.to_dict()["precedence"] == [["2", "1"]] and ordered.may_reject
 
 
+def test_a_grid_takes_negative_numbers():
+    (made,) = instances({"duration": "a*k^L", "parameters": ["L"]}, L=[-0.5], rejection=[-1])
+    assert made.parameters == {"L": -0.5} and detsched.evaluate(made, []).objective == -len(made)
+
+
 @pytest.mark.parametrize("name", ["stages", "batches", "group", "rejection"])
 def test_a_parameter_keeps_its_meaning_in_the_grid(name):
     (instance,) = instances({"duration": f"a*{name}", "parameters": [name]}, **{name: [3]})
