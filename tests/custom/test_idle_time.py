@@ -148,3 +148,10 @@ def test_the_note_is_shown_wherever_a_result_is(tmp_path):
         assert " ".join(command(*words).stdout.split()).count(note) == 1
         assert json_lines(command(*words, "--json").stdout)[0]["notes"] == [note]
     assert detsched.solve(instance.replace(objective="sum(C)")).to_dict()["notes"] == []
+
+
+def test_a_run_that_begins_later_has_waited_less_at_a_release():
+    instance = Custom("1 + 5*waited", release="r", r=[0, 10])
+    result, held_back = detsched.solve(instance), detsched.solve(instance.replace(r=[9, 10]))
+    assert (result.objective, held_back.objective) == (17, 16) and "Waiting" in result.notes[0]
+    assert not detsched.solve(instance.replace(r=[10, 10])).notes

@@ -88,6 +88,10 @@ def idle_time_notes(system: TransitionSystem) -> list[str]:
         return [f"A job's cost can fall as it ends later, {_NEVER_WAITS}"]
     if not system.uses.isdisjoint({"t", "waited"}) and search.in_an_end():
         return [f"A job that starts later can end sooner, {_NEVER_WAITS}"]
+    first_starts = {max(system.start, release) for release in system.releases or ()}
+    if "waited" in system.uses and len(first_starts) > 1:
+        # If a run's first job is held back, a job that awaits its release has `waited` less.
+        return [f"{_MIGHT_HELP}, {_NEVER_WAITS}"]
     return []
 
 
