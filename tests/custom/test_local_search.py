@@ -185,3 +185,17 @@ def test_the_descent_takes_a_long_schedule_past_the_best_rule(family):
     assert value == pytest.approx(float(Oracle(instance.to_dict()).value(instance.named(runs))))
     assert instance.allows(runs)
     assert value < 1.02 * rule
+
+
+def test_a_list_schedule_samples_many_machines_yet_finds_the_only_one_allowed(monkeypatch):
+    jobs, machines, tried, after = 400, 300, [], Estimator.after
+    monkeypatch.setattr(Estimator, "after", lambda *given: tried.append(1) or after(*given))
+    instance = Custom(
+        "1",
+        machines=machines,
+        parameters={"M": list(range(1, machines + 1))},
+        require="only == 0 or only == M[machine]",
+        only=[7, 150, 299] + [0] * (jobs - 3),
+    )
+    runs = list_schedule(Estimator(instance.transitions), list(range(jobs)))
+    assert instance.allows(runs) and len(tried) < jobs * machines / 3

@@ -54,6 +54,9 @@ _Pays: TypeAlias = Callable[[int, State, State], bool]
 """Whether to accept a job, given its machine before and after it."""
 
 NEW_BATCH = -1
+# A list schedule cannot be cut short. So past this many pairs of a job and a machine, each job
+# tries only some machines, at least the second number, unless it misses a guard on them all.
+_MOST_TRIALS, _FEWEST_TRIED = 30_000, 8
 _SHORTFALL = "the shortfall"
 _DOUBLE_BITS = 53
 # A duration of exactly 0 may come out below it by this share of the clock.
@@ -401,12 +404,18 @@ def _on_machines(estimator: Estimator, order: list[int], pays: _Pays | None) -> 
     runs: Runs = [[] for _ in range(estimator.machines)]
     # The number of jobs breaks ties, which keeps clocks that have overflowed taking turns.
     machines = [(idle[0], 0, number, idle) for number, idle in enumerate(estimator.idles)]
+    stride = math.ceil(len(machines) / max(_FEWEST_TRIED, _MOST_TRIALS // max(len(order), 1)))
     for job in order:
         at, after = 0, estimator.after(machines[0][3], job)
         if estimator.machines_differ or estimator.missed(machines[0][3], after):
-            ends = [estimator.after(machine[3], job) for machine in machines]
-            keys = [(estimator.missed(m[3], end), _free(end)) for m, end in zip(machines, ends)]
-            after = ends[at := keys.index(min(keys))]
+            for step in dict.fromkeys((stride, 1)):
+                others = range(1 + job % step, len(machines), step)
+                ends = {0: after} | {i: estimator.after(machines[i][3], job) for i in others}
+                keys = ((estimator.missed(machines[i][3], x), _free(x), i) for i, x in ends.items())
+                missed, _, at = min(keys)
+                if not missed:
+                    break
+            after = ends[at]
         _, placed, number, state = machines[at]
         if pays is None or pays(job, state, after):
             runs[number].append(job)
