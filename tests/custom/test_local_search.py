@@ -158,6 +158,40 @@ def test_a_job_may_end_exactly_as_a_period_closes():
     assert Estimator(instance.transitions).value([[0, 1, 2]]) == 6.4
 
 
+def test_a_job_may_end_exactly_as_a_period_closes_in_thirds():
+    lengths = [Fraction(x, 3) for x in (1, 7, 2, 5, 11, 4, 8, 10, 13)]
+    for count in range(2, len(lengths)):
+        end = sum(lengths[:count])
+        instance = Custom("a", unavailable=[(end, 99)], a=lengths[:count])
+        assert Estimator(instance.transitions).value([[*range(count)]]) == pytest.approx(float(end))
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"require": "k == x"},
+        {"require": "previous(x, n) >= x"},
+        {"require": "previous(c, c) == c", "setup": 1, "batches": 3},
+    ],
+)
+def test_a_requirement_that_a_sort_meets_needs_no_search(fields):
+    rng = Random(3)
+    jobs = {"a": rng.choices(range(1, 20), k=90), "x": rng.sample(range(1, 91), 90)}
+    instance = Custom("a*k", jobs | {"c": rng.choices(range(3), k=90)}, **fields)
+    Improver(search := Search(instance)).offer_best_rule(by_every_rule)
+    assert Oracle(instance.to_dict()).allows(instance.named(search.runs))
+
+
+def test_long_after_the_deadline_no_further_rule_is_tried():
+    def rules(instance, estimator):
+        yield next(by_every_rule(instance, estimator))
+        pytest.fail("a second rule was asked for")
+
+    search = Search(Custom("a", require="C <= 1", a=[1, 2]), Settings(deadline=-math.inf))
+    Improver(search).offer_best_rule(rules)
+    assert search.runs is None
+
+
 @pytest.mark.parametrize(("machines", "each", "slack"), [(2, 9, 6), (1, 150, 25)])
 def test_narrow_windows_around_a_hidden_schedule_are_met(machines, each, slack):
     rng, jobs = Random(2), []

@@ -1,4 +1,4 @@
-"""A start for the local search where the dispatching rules see too little.
+"""Starts for the local search where the dispatching rules see too little.
 
 They sort the jobs once. Under a table of changeovers or positions, or under a requirement, which
 job fits depends on what has been placed.
@@ -18,6 +18,7 @@ from detsched.problems.custom.transitions.estimates import (
     machine_lists,
 )
 from detsched.problems.custom.transitions.features import LISTS, PREVIOUS_JOB
+from detsched.problems.formulas import Items
 
 # A choice among few jobs stays close to the guide's order, and one among many fits better.
 _FEW_CHOICES, _MANY_CHOICES = 6, 30
@@ -25,6 +26,23 @@ _FEW_CHOICES, _MANY_CHOICES = 6, 30
 _JOBS_WITH_MANY_CHOICES = 2000
 # A job's usual duration is its mean at so many places in a schedule.
 _SAMPLED_PLACES = 5
+
+
+def by_required_columns(estimator: Estimator, deadline: float) -> Iterator[Runs]:
+    """The jobs by each column that a guard or a running total reads, rising and then falling.
+
+    That meets requirements which set no time, such as `k <= last` or `previous(x, 0) <= x`.
+    """
+    system = estimator.system
+    trees = [*system.guards, *system.running.values()] if system.guards else []
+    for name in dict.fromkeys(name for tree in trees for name in system.columns_in(tree)):
+        if isinstance(system.rows[0][name], Items):
+            continue
+        rising = sorted(system.jobs, key=estimator.columns[name].__getitem__)
+        for order in (rising, rising[::-1]):
+            if time.monotonic() > deadline:
+                return
+            yield list_schedule(estimator, order)
 
 
 def best_fits(estimator: Estimator, guide: Runs, deadline: float) -> Iterator[Runs]:

@@ -20,7 +20,7 @@ from detsched.problems.custom.transitions.estimates import Estimator, Score
 from detsched.problems.custom.transitions.features import FIELD_FEATURES
 from detsched.problems.formulas import to_float
 from detsched.search.local_search.annealing import NOISE, Annealer
-from detsched.search.local_search.best_fit import best_fits
+from detsched.search.local_search.best_fit import best_fits, by_required_columns
 from detsched.search.local_search.repair import repaired
 from detsched.search.offering import offer_if_feasible
 
@@ -39,6 +39,8 @@ _HEATS = (0.05, 0.3, 0.005, 1)
 # `local-search` ends after so many rounds in a row that found nothing better.
 PATIENCE = 12
 _SHARE_FOR_FITS, _SHARE_FOR_BOUNDS = 0.1, 0.4
+# While no rule has met the requirements, others are tried for so long after the deadline.
+_OVERTIME_SECONDS = 0.5
 # Until an exact evaluation has been timed, one job in so many is followed to estimate it.
 _JOBS_PER_SAMPLED_JOB = 20
 # Two exact evaluations of like schedules can differ by this factor in time.
@@ -82,7 +84,7 @@ class Improver:
         """Until there is an incumbent, the schedule that comes closest to being feasible."""
 
     def offer_best_rule(self, rules: Rules) -> None:
-        """Offer the best dispatching rule's schedule, or else of `best_fits`, if it is feasible."""
+        """Offer the best schedule of the dispatching rules and `best_fit`, if it is feasible."""
         if not self._system.has_only(FIELD_FEATURES):
             return
         search, estimator = self._search, self._estimator
@@ -92,13 +94,19 @@ class Improver:
             # The rules that can be exactly optimal come first, so rounding must not displace them.
             if best is None or _gains(score, best[1]):
                 best = rule, score, runs
-            if search.remaining <= 0 and (not best[1][0] or search.runs is not None):
+            has_schedule = not best[1][0] or search.runs is not None
+            if search.remaining <= (0 if has_schedule else -_OVERTIME_SECONDS):
                 break
         assert best is not None
         rule, score, runs = best
-        for fit in best_fits(
-            estimator, runs, time.monotonic() + _SHARE_FOR_FITS * search.remaining
-        ):
+        if score[0] and search.runs is None:
+            for by_column in by_required_columns(estimator, search.settings.deadline):
+                if _gains(sorted_score := estimator.score(by_column), score):
+                    rule, score, runs = "by-column", sorted_score, by_column
+                if not score[0]:
+                    break
+        until = time.monotonic() + _SHARE_FOR_FITS * search.remaining
+        for fit in best_fits(estimator, runs, until):
             if _gains(fitted := estimator.score(fit), score):
                 rule, score, runs = "best-fit", fitted, fit
         # With no time left, an incumbent need not wait for one more exact evaluation.

@@ -61,8 +61,9 @@ _SHORTFALL = "the shortfall"
 _DOUBLE_BITS = 53
 # A duration of exactly 0 may come out below it by this share of the clock.
 _NEGATIVE_NOISE = 1e-12
-# A time this close to a whole number of millionths, as a share of itself, is taken to be that.
-_DECIMAL_PARTS, _DECIMAL_NOISE = 1e6, 2e-15
+# A time this close to a whole number of such parts, as a share of itself, is taken to be that.
+# Decimals of up to six places are whole in them, and so are minutes and seconds in hours.
+_PARTS, _PARTS_NOISE = 9e6, 2e-15
 # Adding this to a smaller double leaves no bits for its fraction.
 _ROUNDER = 1.5 * 2 ** (_DOUBLE_BITS - 1)
 
@@ -287,9 +288,9 @@ def _end(start_of: Function, length_of: Function, snaps: bool) -> Function:
             return start if length > -_NEGATIVE_NOISE * (1 + abs(start)) else math.nan
         end = start + length
         if snaps:
-            decimal = (end * _DECIMAL_PARTS + _ROUNDER - _ROUNDER) / _DECIMAL_PARTS
-            if abs(decimal - end) < _DECIMAL_NOISE * abs(end):
-                return decimal
+            nearest = (end * _PARTS + _ROUNDER - _ROUNDER) / _PARTS
+            if abs(nearest - end) < _PARTS_NOISE * abs(end):
+                return nearest
         return end
 
     return end_of
@@ -342,7 +343,9 @@ def list_schedule(estimator: Estimator, order: list[int]) -> Runs:
         found += [_in_batches(estimator, order, pays) for pays in tests]
         if structure.groups is None and 1 < structure.most_runs < len(order):
             # A few batches may do best spread evenly or, if the last is the quickest, all at once.
-            sizes = math.ceil(len(order) / structure.most_runs), 1
+            sizes = [math.ceil(len(order) / structure.most_runs), 1]
+            if system.guards:  # They may only suffice if each is as full as the guards allow.
+                sizes.append(len(order))
             found += [_in_batches(estimator, order, pays, size) for pays in tests for size in sizes]
     return min(found, key=estimator.score) if len(found) > 1 else found[0]
 
