@@ -112,6 +112,11 @@ class Domain:
     def formulas(self) -> Sequence[Formula]:
         return self.sampling.assumptions if self.sampling else ()
 
+    @property
+    def is_basic(self) -> bool:
+        """False for a statement with precedence, a requirement, lists or the like."""
+        return self.description.statement is None or self.description.statement.is_basic
+
     def sizes(self, fewest: int, most: int) -> list[int]:
         """The numbers of jobs in this range that the assumptions leave."""
         sampling, sizes = self.sampling, range(fewest, most + 1)

@@ -175,9 +175,13 @@ class _Check:
     def run(self, assumed: Assumptions, source: Source | None, progress: Progress | None) -> None:
         trials, sampling = self._trials, self._domain.sampling
         if source is None:
-            required(sampling, self._domain.description.problem, "give `check` a 'generator'")
+            remedy, sizes = "give `check` a 'generator'", range(1, self._budget.max_jobs + 1)
+            skeleton = required(sampling, self._domain.description.problem, remedy).skeleton
+            if all(map(skeleton.why_not, sizes)):
+                raise InputError(f"no instance can be drawn: {skeleton.why_not(sizes[-1])}")
             # One job meets every assumption on pairs, and has only one order.
             self._needs_pairs = bool(self._domain.formulas or self._by_keys)
+            self._needs_pairs |= not self._domain.is_basic
             self._needs_pairs &= self._budget.max_jobs > 1
         try:
             budget = self._after_trying_a_proof(assumed)

@@ -70,6 +70,9 @@ _MISSES_BEFORE_Z3, _MOST_SMALL_MISSES, _MOST_MISSES = 30, 250, 280
 large drafts are tried; and then the search gives up."""
 _TINY_AFTER_A_PROOF = 30
 """That search is short, so it gets to its random drafts early."""
+_FIRST_TINY_WITH_FIELDS = 4
+"""Tiny drafts have no precedence and reach no closed period, and with lists the first hundred may
+all have one job. So a problem with such fields gets to its random drafts at once."""
 _DIGITS_OF_HINTS = (1, 2, 4, JSON_DIGITS)
 """z3's numbers can be long, and their roundings often show the same fault."""
 
@@ -97,6 +100,8 @@ class Round(NamedTuple):
     """Keeps a loss without a limit from holding up the search."""
     smallest_first: bool = False
     """Sorts the random drafts: on slow formulas, a few large ones could use up a short limit."""
+    first_tiny: int | None = None
+    """Replaces `tiny` in the first round."""
 
 
 class _Point(NamedTuple):
@@ -114,8 +119,10 @@ def candidates(
     starts = (yield from _decided(h for h in hints if len(h) <= most_jobs))[:_HINTS_CLIMBED]
     tiny = draws.tiny(sampling, most_jobs)
     highest: _Point | None = None
+    count_of_tiny = each.tiny if each.first_tiny is None else each.first_tiny
     while True:
-        yield from map(Candidate, islice(tiny, each.tiny))
+        yield from map(Candidate, islice(tiny, count_of_tiny))
+        count_of_tiny = each.tiny
         sizes = (min(rng.choice(_SIZES), most_jobs) for _ in range(each.random))
         drafts = (draws.awkward(sampling, rng, jobs) for jobs in sizes)
         points = yield from _decided(sorted(drafts, key=len) if each.smallest_first else drafts)
@@ -285,6 +292,7 @@ class Search:
         assert sampling
         each = Round(smallest_first=self._budget.trials is None)
         each = each._replace(tiny=_TINY_AFTER_A_PROOF) if trials.is_proved else each
+        each = each if self._domain.is_basic else each._replace(first_tiny=_FIRST_TINY_WITH_FIELDS)
         first = _hinted_drafts(sampling, hints)
         search = candidates(sampling, self._rng, self._most_small, first, each)
         for candidate in search if self._small_sizes else ():

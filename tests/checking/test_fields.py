@@ -278,3 +278,31 @@ def test_a_requirement_that_rounding_decides_refutes_nothing(algorithm, require,
     fields = {"duration": "t*(sqrt(b) - 1)", "start": 1, "require": require, "rejection": "9"}
     instances = [detsched.Custom(**fields, b=b)]
     assert detsched.check(algorithm, fields, generator=instances).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    "fields", [{"precedence": "after"}, {"unavailable": [[500, 600]]}, {"rejection": "1000*e"}]
+)
+def test_a_few_trials_already_make_a_field_bind(fields):
+    shortest_first = by(lambda job: job.a)
+    result = detsched.check(
+        shortest_first, duration="a", objective="sum(C)", trials=50, max_jobs=3, **fields
+    )
+    assert result.verdict == "refuted"
+
+
+def test_single_jobs_are_no_evidence_on_a_flow_shop():
+    assert detsched.check(in_given_order, FLOW_SHOP, trials=1).verdict == "inconclusive"
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [
+        ({"machines": 3, "parameters": {"p": [1, 2]}}, "'p' is a list of 2, and there are 3"),
+        ({"stages": 3, "lengths": {"p": 2}}, "'p' is a list of 2, and there are 3"),
+        ({"precedence": [["a", "b"], ["c", "d"]]}, "names 4 jobs, so 3 are too few"),
+    ],
+)
+def test_a_problem_with_no_instance_is_refused(fields, cause):
+    with pytest.raises(detsched.InputError, match=cause):
+        detsched.check(in_given_order, duration="p[machine]", max_jobs=3, **fields)

@@ -260,7 +260,7 @@ class Custom(Instance):
         """A list that is too short for the machines or stages, where that is sure to matter."""
         count = max(self.machines, self.stages)
         what = f"there are {count} {'stages' if self.stages > 1 else 'machines'}"
-        for name in _always_indexed_by_machine(self.definition.duration.tree):
+        for name in always_indexed_by_machine(self.definition.duration.tree):
             owners = [(f"job {quoted(x)}: ", row) for x, row in zip(self.ids, self.evaluator.rows)]
             for owner, data in (
                 [("parameter ", self._parameters)] if name in self._parameters else owners
@@ -458,13 +458,13 @@ def _datum(cell: mpq | tuple[mpq, ...] | str) -> Datum | None:
     return Items(cell) if isinstance(cell, tuple) else None if isinstance(cell, str) else cell
 
 
-def _always_indexed_by_machine(tree: Node) -> Iterator[str]:
+def always_indexed_by_machine(tree: Node) -> Iterator[str]:
     match tree:
         case Operation(Operator.ITEM, (Name(name), Name(index))) if index == MACHINE:
             yield name
         case Operation(operator, operands):
             for operand in operands[:1] if operator in LAZY else operands:
-                yield from _always_indexed_by_machine(operand)
+                yield from always_indexed_by_machine(operand)
 
 
 def _number_or_text(formula: Formula) -> Fraction | str:

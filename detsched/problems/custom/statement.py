@@ -16,6 +16,8 @@ from detsched.problems.custom.definition import (
 )
 from detsched.problems.custom.instance import Custom
 from detsched.problems.custom.signs import needing_zero
+from detsched.problems.custom.transitions.features import BASIC_FEATURES, FEATURES
+from detsched.problems.custom.transitions.transition import Transition
 from detsched.problems.errors import InputError, quoted, unknown
 from detsched.problems.formulas import (
     Datum,
@@ -113,6 +115,12 @@ class Statement:
         """The names that are not `signed`, and yet must be allowed a 0, as r in `t >= r` must."""
         positive = {*self.columns, *self.free_parameters} - {*self.signed}
         return tuple(dict.fromkeys(needing_zero(self.definition, self.fixed_parameters, positive)))
+
+    @cached_property
+    def is_basic(self) -> bool:
+        """Whether it has no list, no requirement, and nothing else outside `BASIC_FEATURES`."""
+        transition = Transition(self.definition, FEATURES, parameters=self.parameters)
+        return not self.lists and transition.has_only(BASIC_FEATURES)
 
     def allows(self, name: str, number: mpq) -> bool:
         """Whether `check` may give a name a number of this sign."""
