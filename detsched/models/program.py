@@ -124,8 +124,9 @@ def scaled(terms: Sum, factor: Number) -> Terms:
 
 
 def check_size(entries: int) -> None:
-    """Refuse a model that would have too many coefficients, before it is built."""
+    """Refuse a model that would have too many coefficients, before it is built.
+
+    `entries` may count only the part that is listed so far, so the message does not give it.
+    """
     if entries > MAX_ENTRIES:
-        raise Refusal(
-            f"its model would have about {entries:,} coefficients, and the limit is {MAX_ENTRIES:,}"
-        )
+        raise Refusal(f"its model would pass the limit of {MAX_ENTRIES:,} coefficients")

@@ -6,6 +6,7 @@ from functools import partial
 
 from detsched.descriptions.catalogue import formulate
 from detsched.models.exactness import unreduced
+from detsched.models.program import Program, activity
 from detsched.models.side.constrained import Addition, Editor, Expression
 from detsched.problems import Custom, InputError, Instance, Layout, Schedule
 from detsched.problems.errors import quoted
@@ -19,7 +20,7 @@ class EditableModel:
     `detsched.solve`:
 
     - `placed[id][k]` is 1 if the job is in run k, counted from 0. Runs are in processing order.
-      For `sequencing`, k is the job's position.
+      Where a schedule is one sequence, as in `sequencing` or a flow shop, k is the job's position.
     - `index[id]` is that k, as an expression.
     - `rank[id]` is an integer that rises along the schedule: `rank[a] + 1 <= rank[b]` puts a
       before b, within a run as well.
@@ -123,10 +124,11 @@ class EditableModel:
             The runs of job ids.
 
         Raises:
-            InputError: If the solution holds only within the engine's tolerances.
+            InputError: If there is no solution, or it holds only within the engine's tolerances.
         """
         formulation, variables = self.engine.formulation, self._editor.variables
         values = [_whole(value_of(variable)) for variable in variables]
+        _check_is_solution(formulation.program, values)
         if (runs := formulation.decode(values)) is None:
             if isinstance(self.instance, Custom):
                 raise InputError("this solution breaks a requirement once the times are exact")
@@ -165,9 +167,7 @@ class EditableModel:
     def _run_pairs(self, first: str, second: str) -> list[tuple[Expression, Expression]]:
         self._check_jobs(first, second)
         if self.instance.layout is Layout.SEQUENCE:
-            raise InputError(
-                f"a {self.instance.problem} schedule has one run, which all jobs share"
-            )
+            raise InputError("this instance's schedules have one run, which all jobs share")
         return list(zip(self.placed[first], self.placed[second]))
 
 
@@ -188,6 +188,18 @@ def _whole(value: float | None) -> int:
     if value is None:
         raise InputError("the model has no solution to decode: solve it first")
     return round(value)
+
+
+def _check_is_solution(program: Program, values: list[int]) -> None:
+    """After a solve that finds none, pulp holds whatever numbers the solver last had.
+
+    The integer variables' bounds and the equations hold exactly, whatever the engine's tolerance.
+    """
+    pairs = zip(values, program.variables)
+    in_bounds = all(own.lower <= value <= own.upper for value, own in pairs if own.integer)
+    equations = (row for row in program.rows if row.equal)
+    if not in_bounds or any(activity(row.terms, values) != row.floor for row in equations):
+        raise InputError("these values are no solution of the model: check your solver's status")
 
 
 def build(instance: Instance, method: str = "cpsat") -> EditableModel:

@@ -204,6 +204,11 @@ def test_what_only_looks_faulty_or_curved_is_solved(fields):
     check_solved(instance, detsched.solve(instance, "brute-force").objective, "highs")
 
 
+def test_a_maximum_that_has_one_value_is_stated_in_whole_numbers():
+    instance = Custom("a", objective="max(w) + sum(C)/(sum(C) != 8)", a=[1, 4], w=[1, 1])
+    check_solved(instance, 7, "cpsat")
+
+
 def test_a_fault_that_cannot_be_settled_is_refused(monkeypatch):
     monkeypatch.setattr("detsched.models.custom.faults._MOST_STEPS", 10)
     instance = Custom("a - 99*(t == 6)", require="C > 0", a=[1, 2, 8, 16])
@@ -303,6 +308,13 @@ def test_a_part_of_hybrid_can_take_rejected_jobs_back(layout):
     assert search.runs == [[0]]
     parts._improve_part(search, 3, Random(0))
     assert instance.rejected(search.runs) == [2]
+
+
+@pytest.mark.parametrize("junk", [-1, 0, 1])
+def test_values_that_are_no_solution_are_not_decoded(junk):
+    model = detsched.models.build(Custom("a", require="C < 9", a=[1, 2]), "milp")
+    with pytest.raises(detsched.InputError, match="no solution of the model"):
+        model.decode(lambda variable: 1 if variable.name == "always" else junk)
 
 
 def optimum_of_file(path):

@@ -5,6 +5,7 @@ The evaluator raises `OutsideProblem` on meeting one. If there are too many sche
 model is refused.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -14,8 +15,8 @@ from detsched.problems.custom.transitions.analysis import Analysis
 from detsched.problems.custom.transitions.features import BASIC_FEATURES
 from detsched.problems.custom.transitions.system import TransitionSystem
 
-# Enough for every order of eight different jobs.
-_MOST_STEPS = 150_000
+# Enough for every order of so many different jobs.
+_MOST_STEPS, _JOBS_COVERED = 150_000, 8
 # A longer clock counts as several steps, since each state is kept.
 _BITS_A_STEP = 2_000
 
@@ -80,9 +81,10 @@ class FaultSearch:
         return evaluator.open_run(state.clock) if self._is_basic else evaluator.next_run(state)
 
     def about_the_objective(self, doubt: str) -> None:
-        """Its formula sees only whole schedules."""
-        for steps, runs in enumerate(self._system.structure.candidates()):
-            _count(steps, doubt)
+        """Its formula sees only whole schedules. A longer one counts as several steps."""
+        steps_each = math.ceil(len(self._system.jobs) / _JOBS_COVERED)
+        for tried, runs in enumerate(self._system.structure.candidates()):
+            _count(tried * steps_each, doubt)
             self._evaluator.value(runs)
 
 

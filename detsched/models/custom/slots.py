@@ -16,7 +16,7 @@ from detsched.models.custom.places import Holds
 from detsched.models.custom.regions import CLOCK, ELAPSED, ONE, Affine, State
 from detsched.models.formulation import Brief
 from detsched.models.program import Number, Program, Terms, added, ones, scaled
-from detsched.problems.arithmetic import rational_gcd
+from detsched.problems.arithmetic import common_unit
 
 # CP-SAT is reliable on whole numbers of this size, with presolve too.
 MOST_STEPS = 10_000
@@ -78,7 +78,7 @@ class Numbers:
 
 
 def _coprime(terms: Terms) -> Terms:
-    unit = rational_gcd(map(mpq, terms.values()))
+    unit = common_unit(list(map(mpq, terms.values())))
     return {variable: int(weight / unit) for variable, weight in terms.items()}
 
 

@@ -128,9 +128,13 @@ class Builder:
         self._entries = [0, 0]
         """The size of the earlier slots, and of this one so far."""
         self._extents: dict[tuple[str, int], set[Extent]] = {}
-        machines = range(system.machines if system.structure.machines_differ else 1)
-        self.networks = [self._network(number) for number in machines]
+        self.networks: list[Network] = []
         """One for each machine if they differ, and otherwise one for all."""
+        machines = system.machines if system.structure.machines_differ else 1
+        for machine in range(machines):
+            self.networks.append(self._network(machine))
+            # The other machines' networks will be about as large.
+            check_size(sum(self._entries) * machines // (machine + 1))
         self.costs = {key: hull(extents) for key, extents in self._extents.items()}
         """For each term of the objective and each kind, what such a job can cost."""
 
