@@ -5,9 +5,11 @@ It follows one job after another, uses no theorem, and does not read the transit
 """
 
 import operator
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache, cached_property
+from itertools import accumulate
 from typing import NamedTuple, TypeAlias
 
 from gmpy2 import mpq
@@ -105,6 +107,8 @@ class ScheduleEvaluator:
         """Nothing, unless the instance finds that its exact values would grow too long."""
         self.definition, self.layout = definition, definition.layout
         self.machines, self._stages = definition.machines, definition.stages
+        self._over_by = list(accumulate((reopens for _, reopens in definition.unavailable), max))
+        """For each unavailable period, when it and all those before it are over."""
         self.summed = definition.objective.combine is Combine.SUM
         """Whether the objective's first term is a sum of the jobs' costs, or else the largest."""
         self.duration_tree = self.shared(definition.duration)
@@ -293,7 +297,7 @@ class ScheduleEvaluator:
         if arrival is not None and arrival > start:
             start = arrival
         seen, end = self._attempt(state, job, start, machine)
-        for closes, reopens in self.definition.unavailable:
+        for closes, reopens in self.definition.unavailable[bisect_right(self._over_by, start) :]:
             if closes >= end:
                 break
             if start < reopens:
