@@ -1,8 +1,8 @@
 """Twenty families that between them use every field of a problem in formulas. Values are uniform.
 
-Dates and penalties grow with the number of jobs, and past a dozen jobs the rates shrink. So at
-every size the steps, due dates and closed periods fall inside the schedule, and only some jobs are
-worth rejecting.
+Dates, and the penalties under a sum, grow with the number of jobs, and past a dozen jobs the rates
+shrink. So at every size the steps, due dates and closed periods fall inside the schedule, and only
+some jobs are worth rejecting.
 """
 
 from collections.abc import Callable

@@ -26,7 +26,7 @@ from detsched.sampling.custom import sampling
 from detsched.search.lagrangian import applicability
 from detsched.search.lns.custom import of_custom
 
-# Up to this size `subset-dp` takes milliseconds with no incumbent to prune by.
+# With up to so many jobs, and machines that differ, `subset-dp` is quick with no incumbent.
 _JOBS_AT_ONCE = 6
 # The annealing before `subset-dp` ends after so many rounds with no gain, or this share of time.
 _SHORT_PATIENCE, _SHORT_SHARE = 3, 0.15
@@ -129,9 +129,11 @@ def _local_search(search: Search[Custom]) -> None:
 
 def _stages(search: Search[Custom]) -> Iterator[Stage]:
     """What `auto` runs: the best rule, the exact methods that may finish, and local search."""
-    if search.runs is None and search.instance.structure.any_runs() is None:
+    jobs, structure = len(search.instance), search.instance.structure
+    if search.runs is None and structure.any_runs() is None:
         raise Infeasible(message="no schedule keeps each group together and meets 'precedence'")
-    if len(search.instance) <= _JOBS_AT_ONCE:
+    has_many_machines = structure.machines_differ and structure.most_runs > _JOBS_AT_ONCE
+    if jobs <= _JOBS_AT_ONCE and not has_many_machines:
         yield Stage("subset-dp")
         return
     from detsched.heuristics.custom.rules import by_every_rule
@@ -144,7 +146,6 @@ def _stages(search: Search[Custom]) -> Iterator[Stage]:
 
         analysis = Analysis(search.instance.transitions)
         yield Stage("bound", partial(rule_out, search, analysis), _SHORT_SHARE)
-    jobs = len(search.instance)
     is_priced = jobs >= _FEWEST_PRICED_JOBS and not _PRICED.why_not(search.instance)
     # On few jobs `priced-dp` soon gives a proof, which the simple bounds would only delay.
     bound_waits = is_priced and jobs <= _SUBSET_JOBS

@@ -108,6 +108,14 @@ def test_an_objective_that_needs_every_job_is_not_taken_of_a_few():
     assert search.runs == [[2, 1, 0]]
 
 
+@pytest.mark.parametrize("speeds", [[4, 9, 9, 9, 9, 9, 9, 3], [9, 9, 9, 9, 9, 9, 9, 1]])
+@pytest.mark.parametrize("bases", [[2], [2, 5]])
+def test_auto_proves_a_few_jobs_on_many_machines_that_differ(speeds, bases):
+    instance = Custom("a*V[machine]", {"a": bases}, "sum(C)", {"V": speeds}, machines=8)
+    result = detsched.solve(instance)
+    assert (result.status, result.objective) == ("optimal", answer(instance.to_dict()).optimum)
+
+
 def test_with_no_schedule_found_the_status_is_unknown():
     result = detsched.solve(Custom("a", require="C <= 5", a=[1, 2, 3]), "local-search")
     assert (result.status, result.schedule) == ("unknown", None)

@@ -133,6 +133,8 @@ class _Programme:
     def _extended(self, buckets: list[_Bucket], job: int) -> list[_Bucket]:
         result = []
         for (subset, last, runs, _, was_feasible), labels, in_next_run in buckets:
+            if self._structure.machines_differ:  # Each bucket then goes to every later machine.
+                self._search.check_time()
             for advance in self._structure.advances(subset, last, runs, job):
                 if advance:
                     labels = in_next_run if advance == 1 else self._closed(labels)
