@@ -17,6 +17,7 @@ from detsched.problems.custom.transitions.estimates import Estimator, list_sched
 from detsched.search.local_search.annealing import Annealer
 from detsched.search.local_search.custom import Improver
 from detsched.search.local_search.moves import Moves
+from detsched.search.local_search.repair import repaired
 from tests.custom.field_oracle import Oracle, Outside, answer, random_mixture
 
 
@@ -216,6 +217,15 @@ def test_narrow_windows_around_a_hidden_schedule_are_met(machines, each, slack):
     assert search.runs is None
     improver.improve(patience=6)
     assert Oracle(instance.to_dict()).allows(instance.named(search.runs))
+
+
+def test_late_misses_are_mended_by_time_gained_at_the_front():
+    # The first two jobs are due in the order that ends at 12, and the last needs the other, 11.
+    jobs = {"a": [10, 1] + [0] * 98, "b": [0, 0.1] + [1] * 98}
+    jobs["due"] = [12 * 2**at for at in range(99)] + [11 * 2**98]
+    instance = Custom("a + b*t", jobs, require="C <= due")
+    runs = repaired(Estimator(instance.transitions), Random(0), [[*range(100)]], math.inf)
+    assert Oracle(instance.to_dict()).allows(instance.named(runs))
 
 
 @pytest.mark.parametrize("family", ["mixed", "unrelated", "precedence", "rejection", "groups"])

@@ -9,18 +9,27 @@ from bisect import bisect_left
 from random import Random
 
 from detsched.problems import Runs
-from detsched.problems.custom.transitions.estimates import Estimator, State
+from detsched.problems.custom.transitions.estimates import NEW_BATCH, Estimator, State
 from detsched.search.local_search.annealing import Annealer
 from detsched.search.local_search.moves import Moves
 
 # A window reaches so many jobs each way on each machine. While the miss stays, it grows.
 _FIRST_REACH, _GROWTH, _LAST_REACH = 5, 1.1, 30
 _MOVES_PER_JOB = 60
+# The first few passes gain nearly all the time that swapping neighbours can.
+_SWAPPING_PASSES = 4
 
 
 def repaired(estimator: Estimator, rng: Random, runs: Runs, until: float) -> Runs:
-    """It gives up at a miss that the widest window does not mend."""
+    """It gives up at a miss that neither `_hastened` nor the widest window mends."""
     system, whole = estimator.system, Moves(estimator, rng, runs)
+    sooner = whole.lists
+    for _ in range(_SWAPPING_PASSES):
+        last, sooner = sooner, [_hastened(estimator, *own) for own in zip(estimator.idles, sooner)]
+        if not estimator.score(hastened := whole.runs(sooner))[0]:
+            return hastened
+        if sooner == last or time.monotonic() >= until:
+            break
     if system.structure.groups is not None or system.definition.batches or estimator.penalties:
         # A window would not see which groups, batches or jobs there are outside it.
         return runs
@@ -41,6 +50,22 @@ def repaired(estimator: Estimator, rng: Random, runs: Runs, until: float) -> Run
         if trial_miss > miss:
             lists, states, miss, reach = trial, trial_states, trial_miss, _FIRST_REACH
     return whole.runs(lists)
+
+
+def _hastened(estimator: Estimator, state: State, jobs: list[int]) -> list[int]:
+    """One pass that swaps neighbours wherever they then end sooner and meet the guards.
+
+    Where durations grow, time that is lost early causes misses far beyond any window.
+    """
+    jobs, pairs = list(jobs), set(estimator.system.structure.pairs)
+    for at in range(len(jobs) - 1):
+        pair = jobs[at], jobs[at + 1]
+        if NEW_BATCH not in pair and pair not in pairs:
+            kept, swapped = (estimator.follow(state, order)[-1] for order in (pair, pair[::-1]))
+            if swapped[0] < kept[0] and not estimator.missed(state, swapped):
+                jobs[at : at + 2] = pair[::-1]
+        state = estimator.after(state, jobs[at])
+    return jobs
 
 
 def _followed(estimator: Estimator, lists: list[list[int]]) -> tuple[list[list[State]], float]:
