@@ -11,6 +11,7 @@ from detsched.problems.formulas import (
     Name,
     Operation,
     Operator,
+    chords,
     compile_floats,
     compile_tree,
     degree,
@@ -63,7 +64,7 @@ def test_an_operator_that_no_analysis_lists_is_taken_to_be_unsafe(monkeypatch):
     assert not enclosing.real_range(new, {"t": one}).is_point
     assert not is_always_defined(new) and not is_whole(new)
     assert enclosing.enclose(new, {"t": Interval(1, 2)}).may_be_undefined
-    assert not enclosing.never_falls(new, "t", {"t": Interval(1, 2)})
+    assert not chords.never_falls(new, "t", {"t": Interval(1, 2)})
     assert degree(new) == inf and list(read_by_jumps(new)) == [Name("t")]
 
 

@@ -52,7 +52,7 @@ def slopes(tree: Node, variable: str, box: Box, *, up_to_rounding: bool = False)
 
     A jump is infinitely steep. If the tree may be undefined on the box, nothing is known.
 
-    >>> from detsched.problems.formulas import parse
+    >>> from detsched.problems.formulas import Interval, parse
     >>> slopes(parse("t + max(0, 10 - t/2)", "duration").tree, "t", {"t": Interval(0)})
     Range(low=mpq(1,2), high=mpq(1,1))
     """
