@@ -16,6 +16,9 @@ from detsched import Custom
 _JOBS_AT_FULL_RATE = 12
 _JOBS_PER_GROUP, _JOBS_PER_CLOSED_PERIOD = 4, 6
 _MOST_CLOSED_PERIODS = 20
+# The tenths of its base that a job takes before maintenance and after. Were it no quicker after, a
+# sort would solve the problem.
+_FACTORS = (7, 10), (2, 6)
 
 
 class _Draw:
@@ -164,7 +167,7 @@ FAMILIES: dict[str, _Family] = {
         "a*R[batch]",
         {"a": d.bases(), "w": d.weights()},
         "sum(w*C)",
-        {"S": d.rng.randint(1, d.n), "R": [Fraction(d.rng.randint(2, 10), 10) for _ in range(2)]},
+        {"S": d.rng.randint(1, d.n), "R": [Fraction(d.rng.randint(*x), 10) for x in _FACTORS]},
         setup="S*(k > 1)",
         batches=2,
     ),

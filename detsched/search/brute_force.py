@@ -6,7 +6,6 @@ search that evaluates each common prefix once, for the problems whose definition
 
 from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 from gmpy2 import mpq
 
@@ -151,13 +150,10 @@ def _partitions(jobs: int, allowed: Container[int], most_runs: int) -> Iterator[
         subset = (subset - 1) & jobs
 
 
-class _Prefix(NamedTuple):
-    runs: Runs
-    subset: int
-    """The jobs placed, as a bit mask."""
-    state: RunState
-    totals: Sequence[mpq] = ()
-    is_feasible: bool = True
+_Prefix = tuple[Runs, int, RunState, Sequence[mpq], bool]
+"""The runs so far, their jobs as a bit mask, the last run's state, the objective's terms, and
+whether every requirement is met. It is a plain tuple because millions are made.
+"""
 
 
 def why_not_custom(instance: Custom) -> str | None:
@@ -214,23 +210,21 @@ def _try_machines(search: Search[Custom]) -> None:
 def _prefixes(search: Search[Custom], structure: Structure) -> Iterator[_Prefix]:
     """Every way in which a schedule can begin, whole ones among them, feasible or not."""
     evaluator, jobs = search.instance.evaluator, range(len(search.instance))
-    waiting = [_Prefix([], 0, evaluator.open_run(evaluator.start))]
+    everyone, has_requirements = (1 << len(jobs)) - 1, bool(search.instance.require)
+    waiting: list[_Prefix] = [([], 0, evaluator.open_run(evaluator.start), (), True)]
     while waiting:
         runs, subset, state, totals, is_feasible = prefix = waiting.pop()
         yield prefix
-        left = [job for job in jobs if not subset >> job & 1]
-        if left:
-            search.check_time()
-        for job in left:
+        if subset == everyone:
+            continue
+        search.check_time()
+        last = runs[-1][-1] if runs else None
+        for job in [job for job in jobs if not subset >> job & 1]:
             before = state
-            for advance in structure.advances(
-                subset, runs[-1][-1] if runs else None, len(runs), job
-            ):
+            for advance in structure.advances(subset, last, len(runs), job):
                 if advance:
                     before = evaluator.next_run(before)
                 after = evaluator.step(before, job)
-                longer = with_job(runs, job, advance), subset | 1 << job, after
-                holds = evaluator.broken(job, after) is None
-                waiting.append(
-                    _Prefix(*longer, evaluator.totals(totals, job, after), is_feasible and holds)
-                )
+                holds = not (has_requirements and evaluator.broken(job, after)) and is_feasible
+                longer, higher = with_job(runs, job, advance), evaluator.totals(totals, job, after)
+                waiting.append((longer, subset | 1 << job, after, higher, holds))

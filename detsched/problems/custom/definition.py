@@ -28,7 +28,6 @@ from detsched.problems.formulas import (
     parse,
     parse_objective,
     walk,
-    walk_deep,
 )
 from detsched.problems.instance_data import MAX_JOBS
 from detsched.problems.layout import Layout
@@ -220,13 +219,13 @@ class Definition:
 
 
 def formula(text: object, field: str) -> Formula:
-    return _parse_text(text, field) if isinstance(text, str) else parse(text, field)
+    return _parse_text(text, field) if type(text) in (str, int) else parse(text, field)
 
 
 def lists_in(formulas: Iterable[Formula]) -> dict[str, list[Node]]:
     """Each name that they index, without any `i.` or `j.`, with its indices."""
     indices: dict[str, list[Node]] = {}
-    for node in (node for each in formulas for node in walk_deep(each.tree)):
+    for node in (node for each in formulas for node in each.nodes):
         match node:
             case Operation(Operator.ITEM, (Name(name), index)):
                 indices.setdefault(bare_name(name), []).append(index)

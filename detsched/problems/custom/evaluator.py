@@ -41,6 +41,7 @@ from detsched.problems.formulas import (
     variables,
     within_limit,
 )
+from detsched.problems.formulas.exact import SAFE_BYTES
 from detsched.problems.layout import Layout, Runs
 from detsched.problems.numbers import short_text
 
@@ -293,11 +294,12 @@ class ScheduleEvaluator:
 
     def _process(self, state: RunState, job: int, arrival: mpq | None, machine: int) -> RunState:
         """One job on one machine or stage."""
-        start = self.ready(state, job)
+        start = state.clock if state.placed else self.ready(state, job)
         if arrival is not None and arrival > start:
             start = arrival
         seen, end = self._attempt(state, job, start, machine)
-        for closes, reopens in self.definition.unavailable[bisect_right(self._over_by, start) :]:
+        periods = self.definition.unavailable
+        for closes, reopens in periods and periods[bisect_right(self._over_by, start) :]:
             if closes >= end:
                 break
             if start < reopens:
@@ -318,8 +320,9 @@ class ScheduleEvaluator:
         batch = number if self.layout is Layout.BATCHES else 1
         seen = start, placed + 1, waited, *running, 1 if placed else 0, machine, batch
         try:
-            length = self._durations(job)(seen)
-            end = self._kept(start + length)
+            end = start + (length := self._durations(job)(seen))
+            if self.rounding.clock or end.__sizeof__() >= SAFE_BYTES:
+                end = self._kept(end)
         except (Undefined, TooLarge) as error:
             raise self.no_duration(job, start, error) from None
         if length < 0:
@@ -365,7 +368,8 @@ class ScheduleEvaluator:
     def _job_costs(self, job: int, seen: _Seen, end: mpq) -> list[mpq]:
         seen = *seen, end
         try:
-            costs = [cost(seen) for cost in self._costs(job)]
+            of_job = self._costs(job)
+            costs = [of_job[0](seen)] if len(of_job) == 1 else [cost(seen) for cost in of_job]
             return (
                 [self.rounding.up(x, "the cost") for x in costs] if self.rounding.costs else costs
             )
@@ -376,6 +380,8 @@ class ScheduleEvaluator:
         """Each term of the objective, with one more job. Before the first job there are none."""
         costs = self._job_costs(job, after.seen, after.clock)
         try:
+            if len(so_far) == 1:  # The usual case, in a third of the time.
+                return (self._combines[0](so_far[0], costs[0]),)
             return list(map(operator.call, self._combines, so_far, costs)) if so_far else costs
         except TooLarge as error:
             raise TooLong(f"the objective has no value: {error}") from None

@@ -158,9 +158,10 @@ def with_job(runs: Runs, job: int, advance: int) -> Runs:
     >>> with_job([], 5, 1), with_job([[1]], 5, 0)
     ([[], [5]], [[1, 5]])
     """
-    longer = (runs or [[]]) + [[] for _ in range(advance)]
-    longer[-1] = [*longer[-1], job]
-    return longer
+    if runs and not advance:
+        return [*runs[:-1], [*runs[-1], job]]
+    skipped = advance - 1 if runs else advance
+    return [*runs, *([] for _ in range(skipped)), [job]]
 
 
 def _positions(definition: Definition, ids: Sequence[str]) -> list[tuple[int, int]]:

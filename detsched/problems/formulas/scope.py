@@ -20,7 +20,6 @@ from detsched.problems.formulas.tree import (
     Node,
     previous_terms,
     walk,
-    walk_deep,
 )
 
 
@@ -119,7 +118,7 @@ class _Checker:
                     yield from self._term_columns(node.gather, node.term)
             elif isinstance(node, Name) and (column := self._column(node)):
                 yield column
-        for node in walk_deep(self.formula.tree):
+        for node in self.formula.nodes:
             if isinstance(node, Name) and not isinstance(node, Aggregate):
                 self._check_index(node)
 

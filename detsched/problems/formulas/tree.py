@@ -6,6 +6,7 @@ Nodes are frozen, hashable and picklable.
 from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum, auto
+from functools import cached_property
 from typing import TypeAlias
 
 from gmpy2 import mpq
@@ -234,7 +235,7 @@ def is_condition(tree: Node) -> bool:
     return isinstance(tree, Operation) and tree.operator in CONDITIONS
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Formula:
     """A parsed formula, and the field that it was given for. Equal trees are equal formulas."""
 
@@ -242,16 +243,25 @@ class Formula:
     tree: Node
     field: str = field(compare=False)
 
-    @property
+    @cached_property
+    def nodes(self) -> tuple[Node, ...]:
+        """All of `walk_deep`. They are kept, as `check` builds thousands of instances from them."""
+        return tuple(walk_deep(self.tree))
+
+    @cached_property
     def names(self) -> tuple[str, ...]:
         """The plain names that it uses, also inside aggregates, in order of appearance."""
-        nodes = (node for node in walk_deep(self.tree) if not isinstance(node, Aggregate))
+        nodes = (node for node in self.nodes if not isinstance(node, Aggregate))
         names = (node.name for node in nodes if isinstance(node, Name))
         return tuple({name: None for name in names if name not in (MACHINE, BATCH, HAS_BEGUN)})
 
     def reads(self, name: str) -> bool:
         """Whether it uses a name such as `MACHINE`, also inside an aggregate."""
-        return Name(name) in walk_deep(self.tree)
+        return Name(name) in self.nodes
+
+    def __getstate__(self) -> dict[str, object]:
+        """Without what is cached, so that equal formulas pickle alike."""
+        return {"text": self.text, "tree": self.tree, "field": self.field}
 
     def __str__(self) -> str:
         return self.text
