@@ -26,7 +26,7 @@ from detsched.sampling.custom import sampling
 from detsched.search.lagrangian import applicability
 from detsched.search.lns.custom import of_custom
 
-# With up to so many jobs, and machines that differ, `subset-dp` is quick with no incumbent.
+# `subset-dp` needs no incumbent up to so many jobs, unless more machines than that differ.
 _JOBS_AT_ONCE = 6
 # The annealing before `subset-dp` ends after so many rounds with no gain, or this share of time.
 _SHORT_PATIENCE, _SHORT_SHARE = 3, 0.15

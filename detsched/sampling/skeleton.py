@@ -17,7 +17,7 @@ from typing import NamedTuple, Self
 
 from gmpy2 import mpq
 
-from detsched.problems.custom.instance import always_indexed_by_machine
+from detsched.problems.custom.machine_lists import MachineLists
 from detsched.problems.custom.statement import MOST_ITEMS, Statement
 from detsched.problems.errors import quoted
 from detsched.problems.formulas import (
@@ -80,8 +80,7 @@ class Skeleton:
     """Whether a precedence graph is drawn."""
     named_ids: Sequence[str] = ()
     """Those in the problem's own precedence pairs."""
-    least_lengths: Mapping[str, int] = field(default_factory=dict)
-    """Of the lists from which every machine or stage reads its own item."""
+    machine_lists: MachineLists = field(default_factory=MachineLists)
     _fitting: dict[tuple[str, int], list[mpq]] = field(default_factory=dict, repr=False)
 
     @classmethod
@@ -120,10 +119,7 @@ class Skeleton:
             range(int(math.ceil(low)), int(math.floor(high)) + 1)[:_MOST_EXPECTED_GROUPS],
             has_arcs=isinstance(definition.precedence, str),
             named_ids=list(dict.fromkeys(job for pair in pairs for job in pair)),
-            least_lengths=dict.fromkeys(
-                always_indexed_by_machine(definition.duration.tree),
-                max(definition.machines, definition.stages),
-            ),
+            machine_lists=MachineLists.of(definition),
         )
 
     def length(self, name: str, jobs: int) -> int:
@@ -164,8 +160,8 @@ class Skeleton:
         for name in self.lengths:
             if not (length := self.length(name, jobs)):
                 return f"with {jobs:,} jobs, the length of {quoted(name)} is no whole number from 1"
-            if length < (least := self.least_lengths.get(name, 1)):
-                return f"{quoted(name)} is a list of {length}, and there are {least} machines"
+            if cause := self.machine_lists.why_too_short(name, length):
+                return cause
             if length * (jobs if name in self.columns else 1) > MOST_ITEMS:
                 return f"{quoted(name)} would hold more than {MOST_ITEMS:,} numbers, the limit"
         return None

@@ -299,7 +299,7 @@ def test_single_jobs_are_no_evidence_on_a_flow_shop():
     ("fields", "cause"),
     [
         ({"machines": 3, "parameters": {"p": [1, 2]}}, "'p' is a list of 2, and there are 3"),
-        ({"stages": 3, "lengths": {"p": 2}}, "'p' is a list of 2, and there are 3"),
+        ({"stages": 3, "lengths": {"p": 2}}, "'p' is a list of 2, and there are 3 stages"),
         ({"precedence": [["a", "b"], ["c", "d"]]}, "names 4 jobs, so 3 are too few"),
     ],
 )

@@ -20,28 +20,23 @@ from detsched.problems.custom.evaluator import Outcome, ScheduleEvaluator
 from detsched.problems.custom.growth import has_short_steps, needed_rounding
 from detsched.problems.custom.item_columns import refuse_both_forms, with_lists
 from detsched.problems.custom.job import CustomJob
+from detsched.problems.custom.machine_lists import MachineLists
 from detsched.problems.custom.rounding import Rounding
 from detsched.problems.custom.structure import Structure
 from detsched.problems.custom.timetable import details, due_column, slots
 from detsched.problems.custom.trace import Trace
 from detsched.problems.custom.transitions.exact import real_outcome
 from detsched.problems.custom.transitions.system import TransitionSystem
-from detsched.problems.errors import BrokenRequirement, InputError, OutsideProblem, quoted, unknown
+from detsched.problems.errors import BrokenRequirement, InputError, quoted, unknown
 from detsched.problems.formulas import (
-    MACHINE,
     NAMED_OBJECTIVES,
     RESERVED_NAMES,
     Datum,
     Formula,
     Items,
-    Name,
-    Node,
-    Operation,
-    Operator,
     is_name,
     to_text,
 )
-from detsched.problems.formulas.tree import LAZY
 from detsched.problems.instance import Detail, Instance
 from detsched.problems.instance_data import Column, is_numeric
 from detsched.problems.layout import Layout, Runs, Slot, Time
@@ -172,9 +167,9 @@ class Custom(Instance):
         else:
             given["id"] = id
         self._load_jobs(jobs, given, name, meta)
-        self._check_machine_lists()
         # What is the same in every schedule, such as the releases, is checked at once.
         evaluator = self.evaluator
+        MachineLists.of(definition).check(self._parameters, self.ids, evaluator.rows)
         # The decision is stored, so that a copy in a worker need not make it again.
         evaluator.rounding = needed_rounding(self.transitions)
         self._store(_rounding=evaluator.rounding)
@@ -255,19 +250,6 @@ class Custom(Instance):
             self._columns[field] = group_column(values, field, self.ids, field in definition.names)
         else:
             self._columns[field] = data_column(values, field, self.ids)
-
-    def _check_machine_lists(self) -> None:
-        """A list that is too short for the machines or stages, where that is sure to matter."""
-        count = max(self.machines, self.stages)
-        what = f"there are {count} {'stages' if self.stages > 1 else 'machines'}"
-        for name in always_indexed_by_machine(self.definition.duration.tree):
-            owners = [(f"job {quoted(x)}: ", row) for x, row in zip(self.ids, self.evaluator.rows)]
-            for owner, data in (
-                [("parameter ", self._parameters)] if name in self._parameters else owners
-            ):
-                if isinstance(items := data[name], Items) and len(items.values) < count:
-                    cause = f"is a list of {len(items.values)}, and {what}"
-                    raise OutsideProblem(f"{owner}'{name}' {cause}")
 
     def column(self, field: str) -> Column:
         return self._columns[field]
@@ -456,15 +438,6 @@ def _columns_among(
 def _datum(cell: mpq | tuple[mpq, ...] | str) -> Datum | None:
     """A cell as formulas read it. None for the text of a group."""
     return Items(cell) if isinstance(cell, tuple) else None if isinstance(cell, str) else cell
-
-
-def always_indexed_by_machine(tree: Node) -> Iterator[str]:
-    match tree:
-        case Operation(Operator.ITEM, (Name(name), Name(index))) if index == MACHINE:
-            yield name
-        case Operation(operator, operands):
-            for operand in operands[:1] if operator in LAZY else operands:
-                yield from always_indexed_by_machine(operand)
 
 
 def _number_or_text(formula: Formula) -> Fraction | str:
