@@ -127,7 +127,7 @@ def test_a_flow_shop_with_a_closed_period_deadlines_and_a_rejected_job():
     assert marks(ax, "deadline") == [(6, 2), (12, 2)]
     assert "due date" not in labels(ax)
     assert ax.get_legend().get_title().get_text() == r"rejected (1 of 3): \$pan"
-    assert ax.get_title("left") == "custom: makespan + penalties 12"
+    assert ax.get_title("left") == "custom: (makespan + penalties) 12"
 
 
 def test_groups_by_name_after_setups_that_vary():

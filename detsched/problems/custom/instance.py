@@ -194,7 +194,7 @@ class Custom(Instance):
             may_reject=definition.rejection is not None,
             layout=definition.layout,
             run_name="group" if definition.group else _RUN_NAMES[definition.layout],
-            objective_name=spelt if definition.rejection is None else f"{spelt} + penalties",
+            objective_name=spelt if definition.rejection is None else f"({spelt} + penalties)",
         )
 
     def _load_jobs(
