@@ -13,6 +13,7 @@ from gmpy2 import mpq
 from detsched.problems import InputError, Instance, Layout, OutsideProblem, Schedule, evaluate
 from detsched.problems.display import html_table
 from detsched.problems.evaluation import to_runs
+from detsched.problems.layout import left_out
 from detsched.problems.numbers import exact_text, fraction, rational, short_text
 from detsched.problems.records import Json
 
@@ -271,8 +272,7 @@ class Witness:
     def _rejected(self, schedule: Schedule | None) -> str:
         if schedule is None:
             return "-"
-        scheduled = {job for run in schedule for job in run}
-        return " ".join(job for job in self.instance.ids if job not in scheduled) or "none"
+        return " ".join(left_out(self.instance.ids, schedule)) or "none"
 
     def html(self, caption: str = "") -> str:
         """The instance and the two schedules, as tables.

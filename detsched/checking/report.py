@@ -7,13 +7,11 @@ from typing import TYPE_CHECKING, Self
 
 from detsched.problems import Instance
 from detsched.problems.custom.evaluator import CLOCK_VARIABLES
-from detsched.problems.custom.statement import Statement
-from detsched.problems.display import cell_text, html_lines, html_table
+from detsched.problems.custom.statement import Statement, datum_text
+from detsched.problems.display import cell_text, first_few, html_lines, html_table
 from detsched.problems.formulas import (
-    Datum,
     Formula,
     Gather,
-    Items,
     aggregates,
     to_text,
     variables,
@@ -83,7 +81,7 @@ class Reading:
         plain = f"{objective.combine}({objective.cost.text})"
         return cls(
             statement.columns,
-            {name: None if value is None else _as_text(value) for name, value in values},
+            {name: None if value is None else datum_text(value) for name, value in values},
             statement.signed,
             place_variables(definition.duration),
             plain if objective.is_plain else objective.formula.text,
@@ -144,13 +142,15 @@ class Reading:
 
     def _constraints(self) -> Iterator[str]:
         if self.unavailable:
-            periods = _listed([f"from {first} to {last}" for first, last in self.unavailable])
-            yield f"no job runs {periods}: one that would is started afterwards"
+            periods = [f"from {first} to {last}" for first, last in self.unavailable]
+            shown = first_few(periods, _MOST_SHOWN)
+            yield f"no job runs {shown}: one that would is started afterwards"
         yield from (f"every scheduled job must meet {condition}" for condition in self.require)
         if isinstance(self.precedence, str):
             yield "the jobs have precedence constraints, which are varied"
         elif self.precedence:
-            yield f"precedence: {_listed([f'{i} before {j}' for i, j in self.precedence])}"
+            pairs = [f"{i} before {j}" for i, j in self.precedence]
+            yield f"precedence: {first_few(pairs, _MOST_SHOWN)}"
         if self.rejection:
             yield f"a job may be rejected, which adds {self.rejection} to the objective"
 
@@ -170,17 +170,8 @@ class Reading:
         return {name: _as_json(x) for name, x in asdict(self).items() if x != unset[name]}
 
 
-def _as_text(value: Datum) -> str | list[str]:
-    return list(map(input_text, value.values)) if isinstance(value, Items) else input_text(value)
-
-
-def _listed(texts: list[str]) -> str:
-    rest = len(texts) - _MOST_SHOWN
-    return ", ".join(texts[:_MOST_SHOWN]) + (f" and {rest:,} more" if rest > 0 else "")
-
-
 def _shown(value: str | list[str]) -> str:
-    return value if isinstance(value, str) else f"[{_listed(value)}]"
+    return value if isinstance(value, str) else f"[{first_few(value, _MOST_SHOWN)}]"
 
 
 def _as_json(value: Json) -> Json:

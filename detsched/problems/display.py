@@ -45,10 +45,10 @@ def cell_text(cell: bool | Real | str | None) -> str:
     return cell if isinstance(cell, str) else short_text(cell)
 
 
-def first_few(items: Sequence[str | int]) -> str:
+def first_few(items: Sequence[str | int], most: int = _ITEMS_SHOWN) -> str:
     """The first few items, for a message."""
-    rest = len(items) - _ITEMS_SHOWN
-    return ", ".join(map(str, items[:_ITEMS_SHOWN])) + (f" and {rest:,} more" if rest > 0 else "")
+    rest = len(items) - most
+    return ", ".join(map(str, items[:most])) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def _row(cells: Iterable[str], tag: str) -> str:

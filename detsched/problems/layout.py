@@ -1,6 +1,6 @@
 """How a problem's runs lie in time, and every way to arrange jobs in runs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from enum import StrEnum
 from itertools import combinations, permutations
 from typing import NamedTuple, TypeVar
@@ -35,6 +35,12 @@ class Slot(NamedTuple):
     ready: mpfr
     start: mpfr
     end: mpfr
+
+
+def left_out(ids: Iterable[str], schedule: Schedule) -> list[str]:
+    """The ids that stand in no run."""
+    scheduled = {job for run in schedule for job in run}
+    return [job for job in ids if job not in scheduled]
 
 
 def arrangements(jobs: int, most_runs: int) -> Iterator[Runs]:

@@ -12,9 +12,8 @@ constraint satisfaction and scheduling problems".
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial, reduce
+from functools import partial
 from itertools import pairwise
-from operator import add
 from random import Random
 from typing import NamedTuple
 
@@ -23,7 +22,6 @@ from gmpy2 import mpq
 from detsched.problems.formulas import (
     Datum,
     Formula,
-    Gather,
     Node,
     TooLarge,
     Undefined,
@@ -34,6 +32,8 @@ from detsched.problems.formulas import (
     variables,
 )
 from detsched.problems.formulas.deadline import check_deadline
+from detsched.problems.formulas.exact import EXACT
+from detsched.problems.formulas.tree import OVER_ALL
 from detsched.sampling.breakpoints import read_items, roots, switches
 from detsched.sampling.draft import Values, items_of, number_in, with_number
 
@@ -45,11 +45,6 @@ _PARTS = 1000
 """A value between two breakpoints is drawn on a scale of so many parts."""
 _CHANCE_EQUAL = 0.15
 """How often `align` makes a column constant."""
-_JOINS: dict[Gather, Callable[[mpq, mpq], mpq]] = {
-    Gather.SUM_ALL: add,
-    Gather.MAX_ALL: max,
-    Gather.MIN_ALL: min,
-}
 
 
 class Bounds(NamedTuple):
@@ -260,7 +255,7 @@ class _Assignment:
         for total in () if clause.summed is None else aggregates(clause.tree):
             if total.name not in self.totals:
                 terms = (value(total.term, names | row) for row in self.rows)
-                self.totals[total.name] = reduce(_JOINS[total.gather], terms)
+                self.totals[total.name] = EXACT.apply(OVER_ALL[total.gather], list(terms))
             names[total.name] = self.totals[total.name]
         return names
 

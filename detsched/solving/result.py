@@ -14,7 +14,7 @@ from detsched.incumbent import RestsOn
 from detsched.problems import InputError, Instance, Schedule, evaluate
 from detsched.problems.display import ROWS_SHOWN, html_table
 from detsched.problems.instance_data import FORMAT
-from detsched.problems.layout import Layout
+from detsched.problems.layout import Layout, left_out
 from detsched.problems.numbers import exact_text, nearest_float, short_text
 from detsched.problems.records import Json
 
@@ -122,10 +122,7 @@ class Result:
     @property
     def rejected(self) -> list[str] | None:
         """The ids of the jobs that the schedule leaves out, or None if there is no schedule."""
-        if self.schedule is None:
-            return None
-        scheduled = {job for run in self.schedule for job in run}
-        return [job for job in self.instance.ids if job not in scheduled]
+        return None if self.schedule is None else left_out(self.instance.ids, self.schedule)
 
     @property
     def rounded(self) -> bool:

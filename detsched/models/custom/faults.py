@@ -12,7 +12,6 @@ from typing import NamedTuple
 from detsched.problems import Layout, Refusal
 from detsched.problems.custom.evaluator import RunState
 from detsched.problems.custom.transitions.analysis import Analysis
-from detsched.problems.custom.transitions.features import BASIC_FEATURES
 from detsched.problems.custom.transitions.system import TransitionSystem
 
 # Enough for every order of so many different jobs.
@@ -35,7 +34,6 @@ class FaultSearch:
     def __init__(self, system: TransitionSystem, kinds: Sequence[Sequence[int]]) -> None:
         self._system, self._kinds, self._evaluator = system, kinds, system.evaluator
         self._jobs_are_sound = system.structure.any_runs() is None
-        self._is_basic = system.has_only(BASIC_FEATURES)
 
     def about_a_job(self, doubt: str) -> None:
         """A search over partial schedules, which follows each state of each set of jobs once."""
@@ -77,8 +75,9 @@ class FaultSearch:
 
     def _next_batch(self, state: RunState) -> RunState:
         """The basic features cannot tell a batch's number, so more states meet without it."""
-        evaluator = self._evaluator
-        return evaluator.open_run(state.clock) if self._is_basic else evaluator.next_run(state)
+        if self._system.is_basic:
+            return self._evaluator.open_run(state.clock)
+        return self._evaluator.next_run(state)
 
     def about_the_objective(self, doubt: str) -> None:
         """Its formula sees only whole schedules. A longer one counts as several steps."""

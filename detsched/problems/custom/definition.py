@@ -50,7 +50,7 @@ _EXCLUSIONS = {
 }
 # So many jobs of a cycle fit a line.
 _CYCLE_SHOWN = 8
-# The transition has a copy of the state for each stage. Published flow shops have up to 60.
+# The transition has a copy of the state for each stage, so their number has a limit.
 MAX_STAGES = 100
 
 

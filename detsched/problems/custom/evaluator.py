@@ -380,7 +380,7 @@ class ScheduleEvaluator:
         """Each term of the objective, with one more job. Before the first job there are none."""
         costs = self._job_costs(job, after.seen, after.clock)
         try:
-            if len(so_far) == 1:  # The usual case, in a third of the time.
+            if len(so_far) == 1:  # The usual case, on the hot path of brute force.
                 return (self._combines[0](so_far[0], costs[0]),)
             return list(map(operator.call, self._combines, so_far, costs)) if so_far else costs
         except TooLarge as error:

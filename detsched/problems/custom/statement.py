@@ -144,7 +144,7 @@ class Statement:
     def instance_fields(self) -> dict[str, Json]:
         """The fields that every instance of this problem has. A free parameter's value is None."""
         fields = self.definition.fields()
-        values = {name: None if x is None else _as_text(x) for name, x in self.parameters.items()}
+        values = {name: None if x is None else datum_text(x) for name, x in self.parameters.items()}
         first = {key: fields.pop(key) for key in ("duration", "objective")}
         return first | {"parameters": values} | fields
 
@@ -182,7 +182,8 @@ class Statement:
         return Custom.from_columns({"id": ids, **columns}, **fields)
 
 
-def _as_text(value: Datum) -> Json:
+def datum_text(value: Datum) -> str | list[str]:
+    """A number, or each item of a list, as text that reads back exactly."""
     return list(map(input_text, value.values)) if isinstance(value, Items) else input_text(value)
 
 

@@ -46,7 +46,7 @@ _Path: TypeAlias = "tuple[_Path, int, int] | None"
 """The earlier decisions, the last job, and by how many runs the schedule advanced for it."""
 _Label: TypeAlias = tuple[State, Costs, _Path]
 
-# Measured sizes of a label without its numbers, and of a bucket.
+# Estimated sizes of a label without its numbers, and of a bucket.
 _LABEL_BYTES, _BUCKET_BYTES = 300, 600
 # Each range with two finite ends doubles the scores of a label. Further ones lose one end.
 _MOST_TWO_SIDED = 2

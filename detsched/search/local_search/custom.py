@@ -154,8 +154,10 @@ class Improver:
             raise TimeUp
 
     def _start(self) -> Runs:
-        known = (self._search.runs, self._nearest)
-        return next((runs for runs in known if runs is not None), self._search.instance.any_runs())
+        for runs in (self._search.runs, self._nearest):
+            if runs is not None:
+                return runs
+        return self._search.instance.any_runs()
 
     def _score_to_beat(self, runs: Runs) -> Score:
         """The evaluator has the last word on whether a start is feasible."""

@@ -184,7 +184,7 @@ def _previous_job(transition: Transition) -> bool:
 
 def _unrelated_machines(transition: Transition) -> bool:
     definition = transition.definition
-    if definition.lists and definition.machines_differ:
+    if definition.machines_differ:
         transition.track(MACHINE, _ONE, Name(MACHINE), _sum(Name(MACHINE), _ONE))
         return True
     if definition.lists and definition.stages == 1:

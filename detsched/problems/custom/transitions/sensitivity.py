@@ -73,10 +73,8 @@ class Sensitivity:
         self._broken = [Operation(Operator.NOT, (guard,)) for guard in system.guards]
         self._decisions = [False, True] if system.structure.most_runs > 1 else [False]
         self._known: dict[tuple[object, ...], Range] = {}
-        self._of_totals = [
-            self._slopes(system.objective, name, analysis.totals) for name in system.costs
-        ]
-        self._by_placed = {len(system.rows): [NOUGHT] * len(system.timed) + self._of_totals}
+        of_totals = [self._slopes(system.objective, name, analysis.totals) for name in system.costs]
+        self._by_placed = {len(system.rows): [NOUGHT] * len(system.timed) + of_totals}
 
     def after(self, placed: int) -> list[Range]:
         """λ for each timed variable and then each total, once so many jobs are placed."""
